@@ -1,0 +1,2 @@
+void greet(const char *name);
+void greet_loudly(const char *name);

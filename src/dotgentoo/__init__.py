@@ -1,0 +1,51 @@
+"""Take a checkout with a ``.gentoo`` directory to a checked plan or an installed package.
+
+The names in ``__all__`` are the public API; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BuildError",
+    "DotgentooError",
+    "InputError",
+    "NoPlanError",
+    "Plan",
+    "Project",
+    "ProjectRepository",
+    "SyncError",
+    "System",
+    "install",
+    "make_plan",
+    "open_system",
+    "read_project",
+]
+
+if TYPE_CHECKING:
+    from .errors import BuildError, DotgentooError, InputError, NoPlanError, SyncError
+    from .format import Project, read_project
+    from .merge import install
+    from .plan import Plan, make_plan
+    from .system import System, open_system
+    from .system.repository import ProjectRepository
+
+# Loaded on first use, so that `dotgentoo id` does not pay for the resolver.
+_HOMES = {
+    "Plan": "plan",
+    "Project": "format",
+    "ProjectRepository": "system.repository",
+    "System": "system",
+    "install": "merge",
+    "make_plan": "plan",
+    "open_system": "system",
+    "read_project": "format",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name, 'errors')}", __name__), name)

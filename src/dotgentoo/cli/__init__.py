@@ -1,0 +1,55 @@
+"""The command line. Only this package prints and exits."""
+
+import gc
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from ..errors import DotgentooError
+from .console import notify
+from .parser import parse
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parse(sys.argv[1:] if arguments is None else list(arguments))
+    if not options.debug:
+        # pkgcore's complaints are about files that are not the user's, or are reported anyway.
+        logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
+    try:
+        status: int = import_module(f".{options.command}", __name__).run(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (Exception, KeyboardInterrupt) as error:
+        if options.debug:
+            raise
+        return _report(error)
+
+
+def _report(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        notify("interrupted")
+        return 130
+    if isinstance(error, DotgentooError):
+        notify(f"error: {error}")
+        return error.exit_code
+    if isinstance(error, OSError):
+        notify(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+    else:
+        notify(f"error: unexpected {type(error).__name__}: {error}\n  --debug shows the traceback")
+    return 2
+
+
+def run() -> NoReturn:
+    # A run is short and frees little, so collecting would only cost time; the same at exit.
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = main()
+    gc.freeze()
+    sys.exit(status)

@@ -1,0 +1,34 @@
+"""From options to the values that the library takes."""
+
+from argparse import Namespace
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..format import Project, read_project
+from .console import notify
+
+if TYPE_CHECKING:
+    from ..system import System
+
+
+def project_of(options: Namespace) -> Project:
+    project = read_project(options.directory, ebuild=options.ebuild)
+    for warning in project.warnings:
+        notify(f"warning: {warning}")
+    return project
+
+
+def system_of(options: Namespace, directory: Path | None = None) -> AbstractContextManager["System"]:
+    from ..system import open_system
+
+    return open_system(
+        project_of(options),
+        config=options.config,
+        root=options.root,
+        repos=dict(options.repo),
+        use=" ".join(options.use),
+        offline=options.offline,
+        notify=notify,
+        _directory=directory,
+    )

@@ -1,0 +1,14 @@
+from argparse import Namespace
+
+from ..locations import absolute
+from ..system.export import replacing_config
+from ..system.tools import prepare_root
+from .common import system_of
+
+
+def run(options: Namespace) -> int:
+    output = absolute(options.output).resolve()
+    with replacing_config(output), system_of(options, output) as system:
+        prepare_root(system)
+        print(system.config_dir)
+    return 0

@@ -1,0 +1,29 @@
+"""Results go to standard output, everything else to standard error."""
+
+import os
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+_COLOURS = {"red": 31, "green": 32, "yellow": 33, "blue": 34}
+
+
+def notify(message: str) -> None:
+    sys.stdout.flush()
+    print(message if message.startswith(">>>") else f"dotgentoo: {message}", file=sys.stderr)
+
+
+def paint(text: str, colour: str) -> str:
+    if os.environ.get("NO_COLOR") or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\033[{_COLOURS[colour]}m{text}\033[0m"
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    sys.stdout.write("".join(f"{line}\n" for line in lines))
+
+
+def print_json(value: Any) -> None:
+    import json
+
+    print(json.dumps(value, indent=2, default=str))

@@ -1,0 +1,154 @@
+"""The options of every command. The manual and shell completion are generated from these."""
+
+import argparse
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+
+from .. import __version__
+
+
+def _name_and_path(text: str) -> tuple[str, str]:
+    name, _, path = text.partition("=")
+    if not name or not path:
+        raise argparse.ArgumentTypeError(f"expected NAME=PATH, found {text!r}")
+    return name, path
+
+
+def _project(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("directory", nargs="?", metavar="DIR", help="a project or its .gentoo (default: the nearest)")
+    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
+
+
+def _format(parser: ArgumentParser, *more: str) -> None:
+    choices = ("text", "json", *more)
+    parser.add_argument("--format", choices=choices, default="text", help="what to print")
+
+
+def _host(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--config", metavar="DIR", help="a directory laid out like /etc/portage")
+    add("--root", metavar="DIR", help="where packages are installed")
+    add(
+        "--repo",
+        metavar="NAME=PATH",
+        type=_name_and_path,
+        action="append",
+        default=[],
+        help="use this checkout for a repository",
+    )
+    add("--use", metavar="FLAGS", action="append", default=[], help="USE for the project's package")
+    add("--offline", action="store_true", help="use cached overlays only")
+
+
+def _system(parser: ArgumentParser) -> None:
+    _project(parser)
+    _host(parser)
+
+
+def _planning(parser: ArgumentParser) -> None:
+    _system(parser)
+    add = parser.add_argument
+    add("--onlydeps", action="store_true", help="leave out the project itself")
+    add("--autounmask", action="store_true", help="apply needed USE and keyword changes to this run")
+    add("--unmask", action="store_true", help="apply needed package.unmask changes to this run")
+    add("--accept-licenses", action="store_true", help="accept needed licences for this run")
+    add("--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs")
+    add("--write", action="store_true", help="as --autounmask, and save applied changes in .gentoo")
+    add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
+
+
+def _id(parser: ArgumentParser) -> None:
+    _project(parser)
+    parser.add_argument("--stream", action="store_true", help="print the bytes that are hashed")
+    _format(parser)
+
+
+def _show(parser: ArgumentParser) -> None:
+    _project(parser)
+    _format(parser)
+
+
+def _plan(parser: ArgumentParser) -> None:
+    _planning(parser)
+    view = parser.add_mutually_exclusive_group()
+    view.add_argument("--tree", action="store_true", help="show each build below what needs it")
+    view.add_argument("--why", metavar="ATOM", help="show the chain from the project to a package")
+    _format(parser, "dot")
+
+
+def _install(parser: ArgumentParser) -> None:
+    _planning(parser)
+    add = parser.add_argument
+    add("--with", dest="backend", choices=("pkgcore", "portage"), help="the package manager")
+    add("-p", "--pretend", action="store_true", help="show the plan and stop")
+    add("-a", "--ask", action="store_true", help="show the plan and ask before building")
+    add("-q", "--quiet", action="store_true", help="send build output to the logs only")
+    _format(parser)
+
+
+def _config(parser: ArgumentParser) -> None:
+    _system(parser)
+    parser.add_argument("--output", metavar="OUT", required=True, help="the directory to write")
+
+
+def _sync(parser: ArgumentParser) -> None:
+    _project(parser)
+    parser.add_argument("--gentoo", action="store_true", help="fetch the Gentoo repository instead")
+    parser.add_argument("--from", dest="uri", metavar="URI", help="with --gentoo: a git or rsync mirror")
+
+
+def _completion(parser: ArgumentParser) -> None:
+    parser.add_argument("shell", choices=("bash", "zsh"), help="the shell")
+
+
+#: Name, then summary, options, and what may follow "--".
+COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
+    "id": ("print the ID of a .gentoo directory", _id, ""),
+    "show": ("print what was read from a .gentoo directory", _show, ""),
+    "plan": ("print the ordered builds, and the changes that they need", _plan, ""),
+    "install": ("build and merge the working tree", _install, "[-- ARGUMENT...]"),
+    "config": ("write the combined configuration, for stock tools", _config, ""),
+    "exec": ("run emerge, pmerge, pquery or pkgcheck with the project visible", _system, "-- COMMAND..."),
+    "sync": ("fetch a project's overlays, or the Gentoo repository, into the cache", _sync, ""),
+    "completion": ("print a completion script for a shell", _completion, ""),
+}
+
+
+def build_parser(only: str | None = None) -> ArgumentParser:
+    """``only`` saves the time of building the other commands' parsers."""
+    description = "Install a project from the Gentoo packaging in its .gentoo directory."
+    parser = ArgumentParser(prog="dotgentoo", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"dotgentoo {__version__}")
+    debug_help = "show tracebacks and pkgcore's warnings"
+    parser.add_argument("--debug", action="store_true", help=debug_help)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (summary, add_options, rest) in COMMANDS.items():
+        if only in (None, name):
+            command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+            add_options(command)
+            command.add_argument(
+                "--debug", action="store_true", default=argparse.SUPPRESS, help=debug_help
+            )
+            if rest:
+                command.epilog = f"The options may be followed by {rest.strip('[]')}"
+    return parser
+
+
+def parse(arguments: list[str]) -> Namespace:
+    name = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    parser = build_parser(name)
+    cut = arguments.index("--") if "--" in arguments else len(arguments)
+    own = arguments[:cut]
+    # argparse takes the value in --use -x for an option.
+    for position in range(len(own) - 2, -1, -1):
+        if own[position] == "--use" and not own[position + 1].startswith("--"):
+            own[position : position + 2] = [f"--use={own[position + 1]}"]
+    options = parser.parse_args(own)
+    options.rest = arguments[cut + 1 :]
+    takes = COMMANDS[options.command][2]
+    if options.rest and not takes:
+        parser.error(f"{options.command} takes no arguments after --")
+    if takes.startswith("--") and not options.rest:
+        parser.error(f"{options.command} needs {takes}")
+    return options

@@ -1,0 +1,80 @@
+from argparse import Namespace
+
+from ..errors import InputError, NoPlanError
+from ..format.entries import parse_atom
+from ..plan import Plan, make_plan, render
+from ..plan.limits import DEFAULT_STEPS
+from ..plan.model import refusal_json
+from ..system import System
+from .common import system_of
+from .console import notify, paint, print_json, print_lines
+
+
+def accepted_kinds(options: Namespace) -> set[str]:
+    return {
+        kind
+        for kind, option in render.ACCEPTED_BY.items()
+        if getattr(options, option[2:].replace("-", "_"))
+        or (options.write and option == "--autounmask")
+    }
+
+
+def plan_of(system: System, options: Namespace) -> Plan:
+    try:
+        steps = options.max_steps or DEFAULT_STEPS
+        plan = make_plan(system, onlydeps=options.onlydeps, max_steps=steps)
+    except NoPlanError as error:
+        if options.format == "json":
+            print_json(refusal_json(error))
+        raise
+    for warning in plan.warnings:
+        notify(f"warning: {warning}")
+    return plan
+
+
+def save(system: System, plan: Plan, options: Namespace) -> None:
+    if options.write:
+        from ..plan.save import save_changes
+
+        for path in save_changes(system.project, plan, accepted_kinds(options)):
+            notify(f"saved changes in {path}")
+
+
+def show(system: System, plan: Plan, options: Namespace) -> int:
+    """Print a plan. The status is 1 while it needs changes."""
+    accept = accepted_kinds(options)
+    changes = list(render.as_changes(plan, accept, paint))
+    if options.format == "json":
+        print_json(plan.to_json())
+    elif options.format == "dot":
+        print_lines(render.as_dot(plan))
+    else:
+        view = render.as_tree if getattr(options, "tree", False) else render.as_list
+        print_lines([*view(plan, system, paint), *changes])
+    needed = plan.unaccepted(accept)
+    if needed and options.format != "text":
+        notify("\n".join(["the plan needs changes:", *changes]))
+    return 1 if needed else 0
+
+
+def _show_why(system: System, plan: Plan, options: Namespace) -> int:
+    text = options.why
+    try:
+        restriction = parse_atom(text if "/" in text else f"*/{text}")
+    except ValueError as error:
+        raise InputError(f"--why: invalid atom {text!r}: {error}", remedy="write category/name") from None
+    chains = render.why(plan, system, restriction)
+    if options.format == "json":
+        print_json(plan.to_json() | {"why": chains})
+    else:
+        print_lines(["\n\n".join("\n".join(chain) for chain in chains)] if chains else [])
+    if not chains:
+        notify(f"nothing in the plan needs {text}")
+    return 0 if chains else 1
+
+
+def run(options: Namespace) -> int:
+    with system_of(options) as system:
+        plan = plan_of(system, options)
+        save(system, plan, options)
+        return (_show_why if options.why else show)(system, plan, options)

@@ -1,0 +1,64 @@
+"""Runs one of pkgcore's or pkgcheck's commands on a combined configuration.
+
+``python -m dotgentoo.compat.launcher CONFIG TOOL [ARGUMENT...]``
+
+The tool is stock, but for three things: it writes no metadata into repositories, it works for a
+user without root rights, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
+"""
+
+import json
+import logging
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
+
+
+def _own_all_files() -> None:
+    """pkgcore gives files to portage or root. Its modules copy these numbers as they load."""
+    from pkgcore import os_data
+
+    if os.getuid() != 0:
+        os_data.portage_uid = os_data.root_uid = os.getuid()
+        os_data.portage_gid = os_data.root_gid = os.getgid()
+
+
+def _use_configuration(directory: Path) -> None:
+    from pkgcore.util import commandline
+
+    from .domains import deciding_domain, load_config
+    from .trees import Repository, open_trees
+
+    description = json.loads((directory / "dotgentoo/repositories.json").read_text())
+    repositories = [
+        Repository(name, Path(path), tuple(masters), Path(cache))
+        for name, path, masters, cache in description["repositories"]
+    ]
+    domain_class = None
+    if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
+        use = set(step_use.split())
+        domain_class = deciding_domain(lambda pkg: True, lambda pkg: (set(use), set(use), set()))
+
+    def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
+        trees = open_trees(repositories, description["mirrors"])
+        return load_config(directory, trees, domain_class, prepend_sources)
+
+    commandline.load_config = load
+
+
+def main() -> None:
+    directory, *sys.argv = sys.argv[1:]
+    # Loading warns when bash is too old for the newest EAPI, which no ebuild here may use.
+    logging.disable(logging.WARNING)
+    _own_all_files()
+    _use_configuration(Path(directory))
+    logging.disable(logging.NOTSET)
+    package = "pkgcheck" if sys.argv[0] == "pkgcheck" else "pkgcore"
+    import_module(f"{package}.scripts").run(sys.argv[0])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+"""pkgcore's repositories and profiles, opened without its configuration files."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pkgcore.cache.flat_hash import md5_cache
+from pkgcore.ebuild import eclass_cache, profiles
+from pkgcore.ebuild.repo_objs import RepoConfig
+from pkgcore.ebuild.repository import UnconfiguredTree
+from pkgcore.exceptions import PkgcoreException
+from pkgcore.package.errors import MetadataException
+from snakeoil.bash import ansi_escape_re
+
+from ..errors import InputError
+
+
+class Repository(NamedTuple):
+    """An ebuild repository as the combined configuration has it."""
+
+    name: str
+    path: Path
+    masters: tuple[str, ...]
+    #: Metadata that the repository lacks goes here, never into the repository.
+    cache: Path
+
+
+class BrokenEbuildError(Exception):
+    """An ebuild's metadata cannot be had."""
+
+
+def tree_arguments(
+    name: str, path: Path, cache: Path, masters: Sequence[Any], mirrors: Sequence[str] = ()
+) -> dict[str, Any]:
+    location = str(path)
+    places = [location, *(master.location for master in reversed(masters))]
+    stack = [eclass_cache.cache(f"{place}/eclass", location=location) for place in places]
+    return {
+        "location": location,
+        "repo_config": RepoConfig(location, config_name=name),
+        "masters": masters,
+        "eclass_cache": eclass_cache.StackedCaches(stack, location=location)
+        if masters
+        else stack[0],
+        "cache": (md5_cache(location, readonly=True), md5_cache(str(cache))),
+        "default_mirrors": [f"{mirror.rstrip('/')}/distfiles" for mirror in mirrors],
+    }
+
+
+def open_trees(repositories: Iterable[Repository], mirrors: Sequence[str] = ()) -> dict[str, Any]:
+    """pkgcore trees by name, in the order given. Masters must not form a cycle."""
+    by_name = {repository.name: repository for repository in repositories}
+    trees: dict[str, Any] = {}
+
+    def tree(name: str) -> Any:
+        if name not in trees:
+            _, path, master_names, cache = by_name[name]
+            masters = [tree(master) for master in master_names]
+            try:
+                arguments = tree_arguments(name, path, cache, masters, mirrors)
+                lenient = not arguments["repo_config"].manifests.strict
+                trees[name] = UnconfiguredTree(**arguments, allow_missing_manifests=lenient)
+            except PkgcoreException as error:
+                remedy = f"use another checkout with --repo {name}=PATH"
+                raise InputError(str(error), path=path, remedy=remedy) from error
+        return trees[name]
+
+    return {name: tree(name) for name in by_name}
+
+
+def profile_stack(profile: Path, repositories: Iterable[Repository]) -> list[Path]:
+    """The directories of a profile, parents first."""
+    # This is how pkgcore itself resolves "gentoo:default/linux" in a parent file.
+    profiles.ProfileNode._repo_map = {repo.name: str(repo.path) for repo in repositories}
+    remedy = "mend the profile's parent file, or choose another profile"
+    try:
+        nodes = profiles.ProfileStack(str(profile)).stack
+    except RecursionError as error:
+        raise InputError("the profile is its own parent", path=profile, remedy=remedy) from error
+    except PkgcoreException as error:
+        raise InputError(str(error), path=profile, remedy=remedy) from error
+    for node in nodes:
+        for parent, text, line in node.parent_paths:
+            if not Path(parent).is_dir():
+                path = Path(node.path, "parent")
+                raise InputError(f"no profile {text!r}", path=path, line=line, remedy=remedy)
+    return [Path(node.path) for node in nodes]
+
+
+def ebuild_metadata(package: Any) -> Mapping[str, Any]:
+    """The unparsed keys of an ebuild, from a cache or from bash.
+
+    ``package.data`` will not do: pkgcore takes keys out of it as it parses them.
+    """
+    try:
+        data: Mapping[str, Any] = package._fetch_metadata()
+    except MetadataException as error:
+        detail = error.verbose.msg() if hasattr(error.verbose, "msg") else error.verbose
+        text = f"{error.error}: {detail}" if detail else str(error.error)
+        raise BrokenEbuildError(" ".join(ansi_escape_re.sub("", text).split())) from error
+    except UnicodeError as error:
+        raise BrokenEbuildError("it is not UTF-8 text") from error
+    if not data.get("SLOT"):
+        eapi = package.eapi
+        supported = eapi.supported if hasattr(eapi, "supported") else eapi.is_supported
+        raise BrokenEbuildError(
+            "it sets no SLOT" if supported else f"this pkgcore and bash cannot run EAPI {eapi}"
+        )
+    return data

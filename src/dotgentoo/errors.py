@@ -1,0 +1,70 @@
+"""The errors that library code raises, and the notices it reports."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+#: Receives progress and notices, one message a call.
+Notify = Callable[[str], None]
+
+
+def ignore(message: str) -> None:
+    """The default ``Notify``: say nothing."""
+
+
+def locate(message: str, path: Path | None, line: int | None) -> str:
+    """Put ``file:line:`` before a message, as far as they are known."""
+    if path is None:
+        return message
+    return f"{path}:{line}: {message}" if line else f"{path}: {message}"
+
+
+class DotgentooError(Exception):
+    """Base of all errors: what is wrong, where, and what to do about it."""
+
+    exit_code = 2
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        path: Path | None = None,
+        line: int | None = None,
+        remedy: str | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.message = message
+        self.path = path
+        self.line = line
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        text = locate(self.message, self.path, self.line)
+        return f"{text}\n  remedy: {self.remedy}" if self.remedy else text
+
+
+class InputError(DotgentooError):
+    """A file or an argument cannot be used as it is."""
+
+
+class SyncError(DotgentooError):
+    """A repository could not be fetched."""
+
+
+class NoPlanError(DotgentooError):
+    """There is no way to install the project."""
+
+    exit_code = 1
+
+
+class BuildError(DotgentooError):
+    """A package failed to build or merge."""
+
+    exit_code = 1
+
+    def __init__(self, package: str, phase: str | None, log: Path, last_lines: list[str]) -> None:
+        where = f"in the {phase} phase" if phase else "outside its phases"
+        tail = "".join(f"  | {line}\n" for line in last_lines)
+        super().__init__(f"{package} failed {where}:\n{tail}  log: {log}")
+        self.package = package
+        self.phase = phase
+        self.log = log

@@ -1,0 +1,111 @@
+"""File operations that survive a crash or a second run."""
+
+import fcntl
+import os
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import Notify, ignore
+
+
+def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
+    """Replace a file in one step, keeping its mode unless one is given."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if mode is None:
+        mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o644
+    descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".tmp-")
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(_encoded(content))
+            file.flush()
+            os.fchmod(descriptor, mode)
+            os.fsync(descriptor)
+        os.replace(temporary, path)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(temporary)
+        raise
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "surrogateescape") if isinstance(content, str) else content
+
+
+def make_readable_directory(path: Path) -> None:
+    """``mkdir -p`` that ignores the umask, for trees that a build user must read."""
+    if not path.is_dir():
+        make_readable_directory(path.parent)
+        path.mkdir(exist_ok=True)
+        path.chmod(0o755)
+
+
+def write_readable(path: Path, content: str | bytes, *, executable: bool = False) -> None:
+    """Write into a directory that nobody else sees yet, whatever the umask."""
+    make_readable_directory(path.parent)
+    path.write_bytes(_encoded(content))
+    path.chmod(0o755 if executable else 0o644)
+
+
+def remove_tree(path: Path) -> None:
+    """Remove a tree if it is there, read-only directories included."""
+    if path.is_symlink() or path.is_file():
+        path.unlink()
+    elif path.exists():
+        try:
+            shutil.rmtree(path)
+        except PermissionError:
+            path.chmod(0o700)
+            for parent, directories, _ in os.walk(path):
+                for name in directories:
+                    if not os.path.islink(child := os.path.join(parent, name)):
+                        os.chmod(child, 0o700)
+            shutil.rmtree(path)
+
+
+def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+@contextmanager
+def opened(path: Path, flags: int = os.O_RDWR | os.O_CREAT) -> Iterator[int]:
+    descriptor = os.open(path, flags, 0o644)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def locked(path: Path, what: str = "", notify: Notify = ignore) -> Iterator[int]:
+    """Hold an exclusive lock. The kernel drops it when the process dies."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with opened(path) as descriptor:
+        if not try_lock(descriptor):
+            notify(f"waiting for another run that uses {what or path}")
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield descriptor
+
+
+@contextmanager
+def scratch_directory(parent: Path, prefix: str) -> Iterator[Path]:
+    """A private temporary directory. Those that killed runs left in ``parent`` are removed."""
+    for old in parent.glob(f"{prefix}*"):
+        with suppress(OSError), opened(old, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW) as held:
+            # An empty one may belong to a run that is about to lock it.
+            if os.fstat(held).st_uid == os.geteuid() and os.listdir(held) and try_lock(held):
+                remove_tree(old)
+    path = Path(tempfile.mkdtemp(dir=parent, prefix=prefix))
+    with opened(path, os.O_RDONLY) as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        try:
+            yield path
+        finally:
+            remove_tree(path)

@@ -1,0 +1,95 @@
+"""The commands with which each package manager builds exactly what a plan says."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..format.entries import PackageSettings, make_entry
+from ..plan.model import Plan, Step
+from ..system import System
+from ..system.config import write_package_files
+from ..system.host import is_slash
+from ..system.packages import Package, Source
+from ..system.tools import launcher, require_emerge, tool_environment
+
+BACKENDS = ("pkgcore", "portage")
+
+
+class Job(NamedTuple):
+    """One run of a package manager."""
+
+    #: What it builds; none for a removal.
+    steps: Sequence[Step]
+    package: Package
+    command: list[str]
+    environment: dict[str, str]
+
+
+def _atom(step: Step, system: System) -> str:
+    # The world file must not name the ephemeral repository. Masks leave the project no rival.
+    own = step.build.package is system.target
+    return f"={step.cpv}" if own else f"={step.cpv}::{step.repo}"
+
+
+def _oneshot(step: Step, system: System) -> list[str]:
+    return [] if step.build.package is system.target and not step.temporary else ["--oneshot"]
+
+
+def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
+    pmerge = launcher(system, "pmerge")
+    environment = tool_environment(system) | {"PYTHONUNBUFFERED": "1"}
+    for step in plan.steps:
+        for package in step.removed:
+            yield Job((), package, [*pmerge, "--unmerge", f"={package.cpvstr}"], environment)
+        options = ["--nodeps", *_oneshot(step, system), *arguments]
+        use = {"DOTGENTOO_STEP_USE": " ".join(step.build.use)}
+        command = [*pmerge, *options, _atom(step, system)]
+        yield Job([step], step.build.package, command, environment | use)
+
+
+def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:
+    """Entries under which Portage sees these builds as the plan does."""
+    entries: dict[str, list[tuple[str, ...]]] = {"keywords": [], "unmask": [], "use": [], "license": []}
+    visibility = system.visibility
+    for step in steps:
+        package, use = step.build
+        assert isinstance(package, Source)
+        atom = f"={step.cpv}::{step.repo}"
+        if keyword := visibility.missing_keyword(package):
+            entries["keywords"].append((atom, keyword))
+        if visibility.mask(package):
+            entries["unmask"].append((atom,))
+        if licenses := visibility.missing_licenses(package, use):
+            entries["license"].append((atom, *licenses))
+        if package.iuse:
+            entries["use"].append((atom, *(f if f in use else f"-{f}" for f in sorted(package.iuse))))
+    return PackageSettings(
+        **{kind: tuple(make_entry(*words) for words in lines) for kind, lines in entries.items()}
+    )
+
+
+def portage_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
+    """Each job must have run before the next is asked for: they share a configuration."""
+    key = system.target.key
+    emerge = [str(require_emerge()), *arguments, "--ask=n", "--autounmask=n"]
+    emerge += [f"--usepkg-exclude={key}", f"--buildpkg-exclude={key}"]
+    environment = tool_environment(system) | {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
+    # Into another root emerge would send build tools to /, so there it gets one step at a time.
+    # Into /, it does better with all that follows the last temporary build at once: it can then
+    # build in parallel, and hand files over between packages that block each other.
+    singly = len(plan.steps)
+    if is_slash(system.root):
+        singly = max((n for n, step in enumerate(plan.steps, 1) if step.temporary), default=0)
+    for step in plan.steps[:singly]:
+        for package in step.removed:
+            yield Job((), package, [emerge[0], "--unmerge", f"={package.cpvstr}"], environment)
+        write_package_files(system, system.config_dir, _pins(system, [step]))
+        command = [*emerge, "--nodeps", *_oneshot(step, system), _atom(step, system)]
+        yield Job([step], step.build.package, command, environment)
+    if rest := plan.steps[singly:]:
+        write_package_files(system, system.config_dir, _pins(system, rest))
+        atoms = [_atom(step, system) for step in rest]
+        yield Job(rest, rest[-1].build.package, [*emerge, "--oneshot", *atoms], environment)
+        own = [step for step in rest if not _oneshot(step, system)]
+        if own and {"--oneshot", "-1"}.isdisjoint(arguments):
+            select = [emerge[0], "--ask=n", "--noreplace", "--nodeps", _atom(own[0], system)]
+            yield Job((), system.target, select, environment)

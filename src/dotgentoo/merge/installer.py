@@ -1,0 +1,108 @@
+"""Runs the jobs of a plan in one root, one run at a time."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError, NoPlanError
+from ..files import locked
+from ..plan import Plan
+from ..plan.render import ACCEPTED_BY
+from ..system import System
+from ..system.catalog import InstalledDatabase
+from ..system.host import is_gentoo, is_slash
+from ..system.journal import record_unfinished, state_directory, unfinished_places
+from ..system.tools import find_emerge, prepare_root, refuse_foreign_slash
+from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
+from .logs import Output, failure, run_logged
+
+_held: set[Path] = set()
+
+
+@contextmanager
+def holding_root(system: System) -> Iterator[None]:
+    """Keep other runs out of the root. Plan inside this, so that the plan stays true."""
+    root = system.root
+    if root in _held:
+        yield
+        return
+    refuse_foreign_slash(root)
+    existing = next(place for place in (root, *root.parents) if place.exists())
+    if not os.access(existing, os.W_OK):
+        remedy = "run as root, or pass a --root of your own"
+        raise InputError("no permission to install here", path=root, remedy=remedy)
+    prepare_root(system)
+    with locked(state_directory(root) / "lock", str(root), system.notify):
+        _held.add(root)
+        try:
+            yield
+        finally:
+            _held.remove(root)
+
+
+def default_backend(system: System) -> str:
+    return "portage" if is_slash(system.root) and is_gentoo() and find_emerge() else "pkgcore"
+
+
+def _log_of(system: System, job: Job) -> Path:
+    suffix = ":world-or-unmerge" if not job.steps else ":temporary" * job.steps[-1].temporary
+    return system.root / "var/log/dotgentoo" / f"{job.package.cpvstr.replace('/', ':')}{suffix}.log"
+
+
+def _stamp(system: System, job: Job) -> tuple[int, int] | None:
+    """Changes when the job's package is merged."""
+    try:
+        status = (system.root / "var/db/pkg" / job.package.cpvstr / "SLOT").stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_ctime_ns
+
+
+def install(
+    system: System,
+    plan: Plan,
+    *,
+    backend: str | None = None,
+    accept: Collection[str] = (),
+    arguments: Sequence[str] = (),
+    output: Output | None = None,
+) -> None:
+    """Build and merge the steps of a plan; BuildError if one fails.
+
+    ``accept`` names the kinds of change that may apply to this run. ``arguments`` go to ``pmerge``
+    or ``emerge``.
+    """
+    backend = backend or default_backend(system)
+    if backend not in BACKENDS:
+        raise InputError(f"unknown backend {backend!r}", remedy=f"use {' or '.join(BACKENDS)}")
+    if needed := plan.unaccepted(accept):
+        options = ", ".join(dict.fromkeys(ACCEPTED_BY[change.kind] for change in needed))
+        raise NoPlanError("the plan needs changes", remedy=f"make them, or pass {options}")
+    jobs = (portage_jobs if backend == "portage" else pkgcore_jobs)(system, plan, arguments)
+    with holding_root(system):
+        try:
+            _run(system, plan, jobs, output)
+        finally:
+            system.installed = InstalledDatabase(system.root)
+
+
+def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None) -> None:
+    inherited = set(unfinished_places(system.root))
+    unfinished: set[str] = set()
+    done = 0
+    for job in jobs:
+        for step in job.steps:
+            done += 1
+            note = " (temporary)" if step.temporary else ""
+            system.notify(f">>> Building ({done} of {len(plan.steps)}) {step.cpv}::{step.repo}{note}")
+            unfinished.update(step.leaves_unfinished)
+        record_unfinished(system.root, inherited | unfinished)
+        log, before = _log_of(system, job), _stamp(system, job)
+        if not run_logged(job.command, job.environment, log, output):
+            raise failure(log, job.package.cpvstr)
+        # Arguments such as --fetchonly make a run succeed without merging.
+        if job.steps and _stamp(system, job) != before:
+            inherited -= {step.build.package.place for step in job.steps}
+            unfinished = set(job.steps[-1].leaves_unfinished)
+            record_unfinished(system.root, inherited | unfinished)

@@ -1,0 +1,71 @@
+"""Runs a package manager with its output logged, and reads a failure out of the log."""
+
+import os
+import re
+import signal
+import subprocess
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from snakeoil.bash import ansi_escape_re
+
+from ..errors import BuildError
+
+#: Receives a build's output as it comes.
+Output = Callable[[bytes], object]
+
+_TAIL_BYTES = 256 * 1024
+_LAST_LINES = 12
+# Both package managers word a death like this.
+_DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
+_OTHER_PHASES = {
+    "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching"),
+    "merge": re.compile(r"file collision|Failed to merge|collision-protect|protect-owned"),
+}
+
+
+def run_logged(
+    command: Sequence[str], environment: Mapping[str, str], log: Path, output: Output | None
+) -> bool:
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        log.open("wb", buffering=0) as file,
+        subprocess.Popen(
+            command,
+            env=environment,
+            cwd="/",
+            umask=0o022,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as process,
+    ):
+        assert process.stdout is not None
+        try:
+            while chunk := os.read(process.stdout.fileno(), 65536):
+                file.write(chunk)
+                if output:
+                    output(chunk)
+        except BaseException:
+            # The package manager takes its own children down with it.
+            process.send_signal(signal.SIGINT)
+            process.stdout.close()
+            process.wait()
+            raise
+    return process.returncode == 0
+
+
+def failure(log: Path, package: str) -> BuildError:
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - _TAIL_BYTES))
+        text = ansi_escape_re.sub("", file.read().decode(errors="replace"))
+    lines = [line.rstrip() for line in text.splitlines() if line.strip()]
+    phase = next((name for name, said in _OTHER_PHASES.items() if said.search(text)), None)
+    for number, line in enumerate(lines):
+        if death := _DEATH.search(line):
+            package, phase = death[1], death[2] or phase
+            # After the reason come a call stack and advice, which would push the cause out.
+            lines = lines[: number + 2]
+            break
+    return BuildError(package, phase, log, list(deque(lines, _LAST_LINES)))

@@ -1,0 +1,83 @@
+"""Makes the plan from a solution and its schedule, and checks it."""
+
+from ..errors import NoPlanError
+from ..system.packages import Package
+from .changes import describe_changes
+from .check import faults
+from .model import Dependency, Plan, Step
+from .needs import leaves
+from .order import Schedule, Turn
+from .terms import Solution
+from .world import Build, Universe, World
+
+
+def _dependencies(universe: Universe, build: Build, before: World, final: World) -> list[Dependency]:
+    found = []
+    for requirement in universe.requirements(build):
+        world = before if requirement.at_build_time else final
+        for need in world.support(requirement.node):
+            if not need.blocks and world.holds(need):
+                provider = world.provider(need)
+                provider = final.at(provider.package) or provider
+                found.append(Dependency(requirement.kind, str(need), provider))
+    return found
+
+
+def _clash(universe: Universe, one: Build, other: Build) -> bool:
+    return any(
+        need.blocks and universe.accepts(need, blocked)
+        for blocker, blocked in ((one, other), (other, one))
+        for requirement in universe.requirements(blocker)
+        for need in leaves(requirement.node)
+    )
+
+
+def _steps(
+    universe: Universe, solution: Solution, turns: list[Turn]
+) -> tuple[list[Step], dict[Build, list[Dependency]]]:
+    world, final = universe.start.copy(), solution.world
+    leaving = [universe.start.at(p.package) for p in solution.permits if p.kind == "remove"]
+    steps = []
+    dependencies: dict[Build, list[Dependency]] = {}
+    unfinished: dict[str, Turn] = {}
+    for number, turn in enumerate(turns, 1):
+        build = turn.build
+        removed: list[Package] = []
+        for old in filter(None, leaving):
+            if world.at(old.package) and (number == len(turns) or _clash(universe, build, old)):
+                world.remove(old.package)
+                removed.append(old.package)
+        own = dependencies.setdefault(final.at(build.package) or build, [])
+        own += [d for d in _dependencies(universe, build, world, final) if d not in own]
+        replaces = world.at(build.package)
+        world.put(build)
+        unfinished = {
+            place: other
+            for place, other in (unfinished | {build.package.place: turn}).items()
+            if other.temporary
+            or not all(
+                requirement.at_build_time or world.holds(requirement.node, tolerant=True)
+                for requirement in universe.requirements(other.build)
+            )
+        }
+        steps.append(Step(build, turn.temporary, replaces, tuple(removed), tuple(unfinished)))
+    return steps, dependencies
+
+
+def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, onlydeps: bool) -> Plan:
+    system = universe.system
+    target = solution.world.at(system.target)
+    assert target is not None
+    steps, dependencies = _steps(universe, solution, schedule.turns)
+    if fault := next(faults(universe, steps), None):
+        raise NoPlanError(
+            f"the plan that was found fails its check: {fault}",
+            remedy="this is a fault in dotgentoo; please report it",
+        )
+    if onlydeps:
+        fewer, _ = _steps(universe, solution, [t for t in schedule.turns if t.build != target])
+        # The project stays if one of its own dependencies cannot do without it.
+        if next(faults(universe, fewer), None) is None:
+            steps = fewer
+    changes = describe_changes(system, solution)
+    return Plan(tuple(steps), changes, (), target, solution.world, dependencies)

@@ -1,0 +1,172 @@
+"""A package's dependencies for one choice of USE flags."""
+
+import re
+from collections.abc import Callable, Container, Iterator
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+from pkgcore.ebuild.atom import atom
+from pkgcore.ebuild.errors import MalformedAtom
+
+from ..compat.matching import matches
+from ..system import depspec
+from ..system.packages import BUILD_KEYS, Package
+
+_USE_DEPENDENCY = re.compile(r"([!-]?)([A-Za-z0-9][A-Za-z0-9+_@-]*)(?:\(([+-])\))?([?=]?)")
+WEAK, STRONG = 1, 2
+
+#: A flag of the depending package, and the value under which a dependency is as it is.
+Guard: TypeAlias = tuple[str, bool]
+
+
+class FlagNeed(NamedTuple):
+    flag: str
+    on: bool
+    #: What counts for a package that has no such flag.
+    default: bool | None
+
+    def __str__(self) -> str:
+        default = {None: "", True: "(+)", False: "(-)"}[self.default]
+        return f"{'' if self.on else '-'}{self.flag}{default}"
+
+
+class Need(NamedTuple):
+    """One atom, with ``[flag?]`` and ``[flag=]`` worked out."""
+
+    #: The atom without its blocker marks and USE dependencies.
+    text: str
+    key: str
+    flags: tuple[FlagNeed, ...] = ()
+    blocks: int = 0
+    #: Packages that do not count, although they match.
+    excluded: frozenset[Package] = frozenset()
+
+    def __str__(self) -> str:
+        flags = f"[{','.join(map(str, self.flags))}]" if self.flags else ""
+        return "!" * self.blocks + self.text + flags
+
+    def names(self, package: Package) -> bool:
+        """Whether a package matches, its flags aside."""
+        return package not in self.excluded and matches(parsed_atom(self.text), package)
+
+
+class Choice(NamedTuple):
+    any_of: bool
+    members: tuple["Need | Choice", ...]
+
+    def __str__(self) -> str:
+        return f"{'|| ' if self.any_of else ''}( {' '.join(map(str, self.members))} )"
+
+
+Node: TypeAlias = Need | Choice
+ALWAYS = Choice(False, ())
+
+
+class Requirement(NamedTuple):
+    #: None for what the user asks for.
+    owner: Package | None
+    #: DEPEND, RDEPEND and so on.
+    kind: str
+    node: Node
+    guards: tuple[Guard, ...] = ()
+
+    @property
+    def at_build_time(self) -> bool:
+        return self.kind in BUILD_KEYS
+
+
+@cache
+def parsed_atom(text: str) -> Any:
+    try:
+        return atom(text)
+    except (MalformedAtom, IndexError):
+        raise ValueError(f"invalid atom {text!r}") from None
+
+
+def plain_need(text: str) -> Need:
+    return Need(text, parsed_atom(text).key)
+
+
+@cache
+def _split(word: str) -> tuple[Need, tuple[tuple[str, str, bool | None, str], ...]]:
+    text, bracket, rest = word.lstrip("!").partition("[")
+    parts = []
+    for dependency in rest.removesuffix("]").split(",") if bracket else ():
+        if not (found := _USE_DEPENDENCY.fullmatch(dependency)) or not rest.endswith("]"):
+            raise ValueError(f"invalid atom {word!r}")
+        sign, flag, default, suffix = found.groups()
+        parts.append((sign, flag, default and default == "+", suffix))
+    return plain_need(text)._replace(blocks=word[:2].count("!")), tuple(parts)
+
+
+def _need(word: str, use: Container[str], guards: list[Guard]) -> Need:
+    need, parts = _split(word)
+    flags = []
+    for sign, flag, default, suffix in parts:
+        mine = flag in use
+        if not suffix:
+            flags.append(FlagNeed(flag, not sign, default))
+        elif suffix == "=" or mine != bool(sign):
+            guards.append((flag, mine))
+            flags.append(FlagNeed(flag, mine != bool(sign) if suffix == "=" else mine, default))
+    return need._replace(flags=tuple(flags)) if flags else need
+
+
+def leaves(node: Node) -> Iterator[Need]:
+    if isinstance(node, Need):
+        yield node
+    else:
+        for member in node.members:
+            yield from leaves(member)
+
+
+def map_needs(node: Node, change: Callable[[Need], Node]) -> Node:
+    if isinstance(node, Need):
+        return change(node)
+    return Choice(node.any_of, tuple(map_needs(member, change) for member in node.members))
+
+
+class Evaluator:
+    """Reads one package's dependency strings. Invalid ones raise ValueError."""
+
+    def __init__(self, owner: Package, use: Container[str], given: Callable[[Need], bool]) -> None:
+        self._owner = owner
+        self._use = use
+        self._given = given
+
+    def requirements(self, kind: str) -> Iterator[Requirement]:
+        return self._all_of(kind, self._owner.spec(kind), ())
+
+    def _all_of(
+        self, kind: str, spec: depspec.Spec, outer: tuple[Guard, ...]
+    ) -> Iterator[Requirement]:
+        for member in spec:
+            if isinstance(member, str) or member.operator == "||":
+                guards = list(outer)
+                if (node := self._node(member, guards)) != ALWAYS:
+                    yield Requirement(self._owner, kind, node, tuple(dict.fromkeys(guards)))
+            elif member.operator in ("^^", "??"):
+                raise ValueError(f"{member.operator} is not allowed in {kind}")
+            elif member.applies(self._use):
+                guard = ((member.flag, member.flag in self._use),) if member.flag else ()
+                yield from self._all_of(kind, member.members, outer + guard)
+
+    def _node(self, member: "str | depspec.Group", guards: list[Guard]) -> Node:
+        if isinstance(member, str):
+            need = _need(member, self._use, guards)
+            if need.blocks:
+                return need._replace(excluded=frozenset([self._owner]))
+            return ALWAYS if self._given(need) else need
+        members = []
+        for inner in member.members:
+            if isinstance(inner, depspec.Group) and inner.flag:
+                guards.append((inner.flag, inner.flag in self._use))
+            if isinstance(inner, str) or inner.applies(self._use):
+                members.append(self._node(inner, guards))
+        any_of = member.operator == "||"
+        # Up to EAPI 6 an empty any-of group is met.
+        lenient = not members and self._owner.get("EAPI") in ("", *"0123456")
+        if any_of and (ALWAYS in members or lenient):
+            return ALWAYS
+        members = [node for node in members if node != ALWAYS]
+        return members[0] if len(members) == 1 else Choice(any_of, tuple(members))

@@ -1,0 +1,131 @@
+"""Runs the resolver, the search and the scheduler until they agree on a plan."""
+
+from dataclasses import replace
+
+from ..errors import NoPlanError
+from ..system import System
+from ..system.packages import Package
+from .assemble import assemble
+from .chains import chain_to
+from .cycles import bootstraps, way_out
+from .explain import explain, explain_cycle
+from .limits import DEFAULT_STEPS, Budget
+from .model import Plan
+from .needs import Requirement
+from .nogoods import Nogood
+from .options import Cost, Options, Permit
+from .order import Schedule, Scheduler
+from .requests import initial_requests, rebuilds_for_flags
+from .resolver import propose
+from .search import solve
+from .terms import Memory, Rule, Solution, Terms
+from .world import Universe
+
+_COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
+
+
+def _terms_near(solution: Solution, permits: set[Permit], rules: tuple[Rule, ...]) -> Terms:
+    """Other alternatives may be taken, but no other versions: a downgrade is no improvement."""
+    holders = {build.package.place: build.package for build in solution.builds}
+
+    def excludes(package: Package) -> bool:
+        return holders.get(package.place, package) is not package
+
+    return Terms(permits.__contains__, excludes, rules)
+
+
+class _Planner:
+    def __init__(self, universe: Universe, budget: Budget) -> None:
+        self._universe = universe
+        self._memory = Memory(universe, Options(universe), budget)
+        self._cycle_errors: dict[Rule, NoPlanError] = {}
+
+    def plan(self, requests: list[Requirement]) -> tuple[Solution, Schedule]:
+        self._requests = requests
+        if (proposed := propose(self._universe, self._memory.options, requests)) is not None:
+            terms = Terms(lambda permit: False, lambda package: package not in proposed)
+            if isinstance(solution := self._solve(terms), Solution):
+                solution, schedule = self._with_fewest_builds(solution, ())
+                if schedule.complete:
+                    return solution, schedule
+        for cost in _COSTS:
+            outcome = self._plan_at(cost)
+            if not isinstance(outcome, Nogood):
+                return outcome
+            if not any(isinstance(assumption, Permit) for assumption in outcome.assumes):
+                break
+        for rule, error in self._cycle_errors.items():
+            if rule in outcome.assumes:
+                raise error
+        raise explain(self._universe, outcome)
+
+    def _solve(self, terms: Terms) -> Solution | Nogood:
+        return solve(self._memory, self._requests, terms)
+
+    def _schedule(self, solution: Solution) -> Schedule:
+        return Scheduler(self._universe, solution, self._memory.budget).schedule()
+
+    def _plan_at(self, cost: Cost) -> tuple[Solution, Schedule] | Nogood:
+        while True:
+            rules = tuple(self._cycle_errors)
+            terms = Terms(lambda permit: permit.cost <= cost, rules=rules)
+            solution = self._solve(terms)
+            if isinstance(solution, Nogood):
+                return solution
+            solution = self._with_fewest_changes(solution, rules)
+            solution, schedule = self._with_fewest_builds(solution, rules)
+            if schedule.complete:
+                return solution, schedule
+            knot = schedule.knots[-1]
+            for seed in bootstraps(self._universe, solution, knot):
+                seeded = self._solve(replace(terms, rules=(*rules, seed)))
+                if isinstance(seeded, Solution) and (order := self._schedule(seeded)).complete:
+                    return seeded, order
+            lead = min((chain_to(w.owner, solution.reached_by) for w in knot.waits), key=len)
+            error = explain_cycle(self._universe, knot, lead)
+            if way_out(knot) in self._cycle_errors:
+                raise error
+            self._cycle_errors[way_out(knot)] = error
+
+    def _with_fewest_changes(self, solution: Solution, rules: tuple[Rule, ...]) -> Solution:
+        """Try to do without each change, the costliest first."""
+        for permit in sorted(solution.permits, key=lambda permit: -permit.cost):
+            if permit in solution.permits:
+                fewer = self._solve(_terms_near(solution, set(solution.permits) - {permit}, rules))
+                if isinstance(fewer, Solution):
+                    solution = fewer
+        return solution
+
+    def _with_fewest_builds(
+        self, solution: Solution, rules: tuple[Rule, ...]
+    ) -> tuple[Solution, Schedule]:
+        """Try to go around each cycle, through other alternatives."""
+
+        def badness(schedule: Schedule) -> tuple[bool, int]:
+            return not schedule.complete, schedule.extra_builds
+
+        schedule = self._schedule(solution)
+        best = solution, schedule
+        terms = _terms_near(solution, set(solution.permits), rules)
+        tried = set(rules)
+        while rule := next((r for k in schedule.knots if (r := way_out(k)) not in tried), None):
+            tried.add(rule)
+            stricter = replace(terms, rules=(*terms.rules, rule))
+            if isinstance(other := self._solve(stricter), Solution):
+                terms, schedule = stricter, self._schedule(other)
+                if badness(schedule) < badness(best[1]):
+                    best = other, schedule
+        return best
+
+
+def make_plan(system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS) -> Plan:
+    """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
+    universe = Universe(system)
+    planner = _Planner(universe, Budget(max_steps))
+    requests = initial_requests(universe)
+    while True:
+        solution, schedule = planner.plan(requests)
+        more = [r for r in rebuilds_for_flags(universe, solution) if r not in requests]
+        if not more:
+            return assemble(universe, solution, schedule, onlydeps=onlydeps)
+        requests = requests + more

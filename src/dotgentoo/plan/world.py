@@ -1,0 +1,183 @@
+"""What is installed at some moment, and whether a dependency holds then."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from ..system import System
+from ..system.catalog import InstalledDatabase
+from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
+from .needs import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
+
+
+class Build(NamedTuple):
+    """A package with its flags."""
+
+    package: Package
+    use: frozenset[str]
+
+
+class Universe:
+    """A system's packages and their dependencies, remembered between passes."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.implicit = system.flags.implicit
+        self._requirements: dict[Build, tuple[Requirement, ...]] = {}
+        self._named: dict[tuple[Need, Package], bool] = {}
+        self._texts: list[tuple[Installed, str]] | None = None
+        self.start = World(self, system.installed)
+
+    def names(self, need: Need, package: Package) -> bool:
+        if (known := self._named.get((need, package))) is None:
+            known = self._named[need, package] = need.names(package) and not (
+                # A package may weakly block the version that it replaces.
+                need.blocks == WEAK and any(package.place == p.place for p in need.excluded)
+            )
+        return known
+
+    def wrong_flags(self, need: Need, build: Build) -> list[str]:
+        """The flags in which a build differs from what is needed."""
+        package, use = build
+        return [
+            flag
+            for flag, on, default in need.flags
+            if on != (flag in use if flag in package.iuse or flag in self.implicit else default)
+        ]
+
+    def accepts(self, need: Need, build: Build) -> bool:
+        return self.names(need, build.package) and not (need.flags and self.wrong_flags(need, build))
+
+    def sources(self, need: Need) -> Iterator[Source]:
+        """Matching ebuilds, best first. Broken ones too, whose slot cannot be known."""
+        for source in self.system.catalog.versions(need.key):
+            if self.names(need, source):
+                yield source
+            elif parsed_atom(need.text).slot and source.broken and source not in need.excluded:
+                yield source
+
+    def _is_provided(self, need: Need) -> bool:
+        # As in Portage, package.provided knows neither slots nor flags.
+        provided = self.system.provided.get(need.key)
+        if not provided:
+            return False
+        versions_only = need._replace(text=need.text.partition(":")[0])
+        return any(versions_only.names(package) for package in provided)
+
+    def requirements(self, build: Build) -> tuple[Requirement, ...]:
+        """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
+        if (known := self._requirements.get(build)) is None:
+            package = build.package
+            evaluator = Evaluator(package, build.use, self._is_provided)
+            kinds = RUNTIME_KEYS if package.installed else DEPENDENCY_KEYS
+            try:
+                found = [r for kind in kinds for r in evaluator.requirements(kind)]
+            except ValueError:
+                if not package.installed:
+                    raise
+                found = []
+            if host := self.system.build_host:
+                tools = World(self, host)
+                found = [
+                    r for r in found if not (r.kind in ("BDEPEND", "IDEPEND") and tools.holds(r.node))
+                ]
+            known = self._requirements[build] = tuple(found)
+        return known
+
+    def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
+        """Needs of installed packages that hold now, and that work on these names could break."""
+        if self._texts is None:
+            self._texts = [
+                (package, " ".join(package.get(kind) for kind in RUNTIME_KEYS))
+                for package in self.system.installed
+            ]
+        for package, text in self._texts:
+            keys = replaced | added if "!" in text else replaced
+            if any(key in text for key in keys):
+                for requirement in self.requirements(Build(package, package.use)):
+                    touched = any(
+                        need.key in replaced or (need.blocks and need.key in added)
+                        for need in leaves(requirement.node)
+                    )
+                    if touched and self.start.holds(requirement.node):
+                        yield requirement
+
+
+class World:
+    """The installed packages, with some places taken over by builds, or emptied."""
+
+    def __init__(
+        self,
+        universe: Universe,
+        installed: InstalledDatabase,
+        by_key: Mapping[str, tuple[Build, ...]] | None = None,
+    ) -> None:
+        self._universe = universe
+        self._installed = installed
+        self._by_key = dict(by_key or {})
+
+    def copy(self) -> "World":
+        return World(self._universe, self._installed, self._by_key)
+
+    def builds(self, key: str) -> tuple[Build, ...]:
+        if (known := self._by_key.get(key)) is None:
+            known = self._by_key[key] = tuple(Build(p, p.use) for p in self._installed.versions(key))
+        return known
+
+    def at(self, package: Package) -> Build | None:
+        """What is in a package's place."""
+        return next((b for b in self.builds(package.key) if b.package.slot == package.slot), None)
+
+    def remove(self, package: Package) -> None:
+        others = (b for b in self.builds(package.key) if b.package.slot != package.slot)
+        self._by_key[package.key] = tuple(others)
+
+    def put(self, build: Build) -> None:
+        self.remove(build.package)
+        key = build.package.key
+        builds = (*self._by_key[key], build)
+        self._by_key[key] = tuple(sorted(builds, key=lambda b: b.package.raw, reverse=True))
+
+    def matching(self, need: Need) -> list[Build]:
+        accepts = self._universe.accepts
+        return [build for build in self.builds(need.key) if accepts(need, build)]
+
+    def holds(self, node: Node, *, tolerant: bool = False) -> bool:
+        """``tolerant`` passes over weak blockers, which need only hold in the end."""
+        if isinstance(node, Need):
+            if node.blocks:
+                return (tolerant and node.blocks == WEAK) or not self.matching(node)
+            return bool(self.matching(node))
+        results = (self.holds(member, tolerant=tolerant) for member in node.members)
+        return any(results) if node.any_of else all(results)
+
+    def support(self, node: Node) -> list[Need]:
+        """The needs by which a node holds, through alternatives that are installed if possible."""
+        if isinstance(node, Need):
+            return [node]
+        if not node.any_of:
+            return [need for member in node.members for need in self.support(member)]
+        ways = (self.support(member) for member in node.members if self.holds(member))
+        return min(ways, key=self._takes_a_build, default=[])
+
+    def _takes_a_build(self, needs: list[Need]) -> bool:
+        return any(not self.provider(need).package.installed for need in needs if not need.blocks)
+
+    def provider(self, need: Need) -> Build:
+        return min(self.matching(need), key=lambda build: not build.package.installed)
+
+    def providers(self, node: Node) -> list[Build]:
+        if not self.holds(node, tolerant=True):
+            return []
+        return [self.provider(need) for need in self.support(node) if not need.blocks]
+
+    def runtime_closure(self, start: list[Build]) -> dict[Build, Build | None]:
+        """All that these load when they run, each with the build that it was reached from."""
+        parents: dict[Build, Build | None] = dict.fromkeys(start)
+        queue = list(parents)
+        for build in queue:
+            for requirement in self._universe.requirements(build):
+                for provider in () if requirement.at_build_time else self.providers(requirement.node):
+                    if provider not in parents:
+                        parents[provider] = build
+                        queue.append(provider)
+        return parents

@@ -1,0 +1,5 @@
+"""A project and the host's configuration, combined."""
+
+from .system import System, open_system
+
+__all__ = ["System", "open_system"]

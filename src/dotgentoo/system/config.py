@@ -1,0 +1,114 @@
+"""Writes the combined configuration as a directory laid out like ``/etc/portage``."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..files import make_readable_directory, write_readable
+from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
+from ..locations import cache_home
+from .host import is_gentoo
+from .makeconf import render, stack
+from .tables import specificity
+
+if TYPE_CHECKING:
+    from .system import System
+
+#: Marks a directory as one of ours, and says which layout it has.
+MARKER = "dotgentoo/config-format"
+_WRITTEN_HERE = {*FILES, "make.conf", "make.profile", "repos.conf", "dotgentoo", "etc", "share"}
+# What a host that is not Gentoo, or a user without root rights, cannot offer.
+_NO_PRIVILEGES = (
+    "-ipc-sandbox -mount-sandbox -network-sandbox -news -pid-sandbox -userfetch -userpriv -usersync"
+)
+
+
+def _variables(system: "System") -> dict[str, str]:
+    root = system.root
+    defaults = {}
+    features = ""
+    if os.getuid() != 0 or not is_gentoo():
+        features = _NO_PRIVILEGES + ("" if is_gentoo() else " -sandbox -usersandbox")
+        defaults = {
+            "DISTDIR": str(cache_home() / "distfiles"),
+            "PKGDIR": str(root / "var/cache/binpkgs"),
+            "PORTAGE_TMPDIR": str(system.build_directory),
+            "PORTAGE_INST_UID": str(os.getuid()),
+            "PORTAGE_INST_GID": str(os.getgid()),
+        }
+    if not is_gentoo() and shutil.which("scanelf") is None:
+        features += " nostrip"  # Portage needs scanelf to find what to strip.
+    ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
+    variables = stack(
+        defaults, system.variables.make_conf, system.variables.environment, {"FEATURES": features}
+    )
+    if not system.variables.get("ACCEPT_LICENSE"):
+        variables["ACCEPT_LICENSE"] = "* -@EULA"
+    for name in ("PORTDIR", "PORTDIR_OVERLAY"):
+        variables.pop(name, None)
+    return variables | ours
+
+
+def _repos_conf(system: "System") -> str:
+    repositories = system.repositories
+    text = f"[DEFAULT]\nmain-repo = {repositories.main.name}\n"
+    for priority, repository in enumerate(reversed(repositories.all), 1):
+        location = str(repository.path)
+        text += f"\n[{repository.name}]\nlocation = {location}\n"
+        text += f"priority = {priority}\nauto-sync = no\n"
+    return text
+
+
+def _ranked_lines(entries: Iterable[Entry], *, simplify: bool, bare: str = "") -> list[str]:
+    """Weakest atom first, so that pkgcore, which reads in order, ends where Portage does."""
+    ranked = merge_by_atom(sorted(entries, key=specificity))
+    return [
+        " ".join((text, *((collapse(tokens) if simplify else tokens) or [bare])))
+        for text, tokens in ranked.items()
+        if tokens or bare
+    ]
+
+
+def write_package_files(system: "System", directory: Path, extra: PackageSettings) -> None:
+    """Write the ``package.*`` files, with ``extra`` over everything else."""
+    settings = system.settings.then(PackageSettings(use=system.overrides)).then(extra)
+    # Of two atoms that rank alike, Portage follows the first and pkgcore the last.
+    pins = [
+        entry._replace(atom=entry.atom.partition("::")[0])
+        for entry in (*system.overrides, *extra.use)
+    ]
+    masks = {entry.atom: None for entry in settings.mask}
+    files = {
+        "package.accept_keywords": _ranked_lines(
+            settings.keywords, simplify=True, bare=f"~{system.visibility.arch}"
+        ),
+        "package.use": _ranked_lines([*settings.use, *pins], simplify=True),
+        "package.license": _ranked_lines(settings.license, simplify=False),
+        "package.mask": list(masks),
+        "package.unmask": [entry.atom for entry in settings.unmask],
+    }
+    for name, lines in files.items():
+        write_readable(directory / name, "".join(f"{line}\n" for line in lines))
+
+
+def write_config(system: "System", directory: Path) -> None:
+    write_readable(directory / "make.conf", render(_variables(system)))
+    write_readable(directory / "repos.conf", _repos_conf(system))
+    write_package_files(system, directory, PackageSettings())
+    if host := system.host.directory:
+        # env, patches, sets, bashrc and the like apply as they are.
+        for name in sorted(set(os.listdir(host)) - _WRITTEN_HERE):
+            (directory / name).symlink_to(host / name)
+    # With this link the directory also serves as PORTAGE_CONFIGROOT.
+    make_readable_directory(directory / "etc")
+    (directory / "etc/portage").symlink_to("..")
+    make_readable_directory(directory / "dotgentoo/empty")
+    description = {
+        "repositories": system.repositories.all,
+        "mirrors": system.mirrors,
+    }
+    write_readable(directory / "dotgentoo/repositories.json", json.dumps(description, default=str))
+    write_readable(directory / MARKER, "1\n")

@@ -1,0 +1,40 @@
+"""A root's record of packages that an interrupted run left unfinished.
+
+Such a package has temporary flags, or lacks a runtime dependency that was to come after it. The
+next plan builds it again.
+"""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import write_atomically
+
+_FORMAT = 1
+
+
+def state_directory(root: Path) -> Path:
+    return root / "var/lib/dotgentoo"
+
+
+def unfinished_places(root: Path) -> list[str]:
+    path = state_directory(root) / "unfinished.json"
+    try:
+        journal = json.loads(path.read_bytes())
+        if journal["format"] == _FORMAT:
+            return [str(place) for place in journal["places"]]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except (ValueError, KeyError, TypeError):
+        pass
+    remedy = "use the dotgentoo that wrote it, or remove it and rebuild the packages that it lists"
+    raise InputError("not a journal that this version can read", path=path, remedy=remedy)
+
+
+def record_unfinished(root: Path, places: Iterable[str]) -> None:
+    path = state_directory(root) / "unfinished.json"
+    if listed := sorted(set(places)):
+        write_atomically(path, json.dumps({"format": _FORMAT, "places": listed}) + "\n")
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,125 @@
+"""One version of a package, as an ebuild or installed. pkgcore's restrictions can match it."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..compat.trees import BrokenEbuildError, ebuild_metadata
+from . import depspec
+
+BUILD_KEYS = ("BDEPEND", "DEPEND", "IDEPEND")
+RUNTIME_KEYS = ("RDEPEND", "PDEPEND")
+DEPENDENCY_KEYS = BUILD_KEYS + RUNTIME_KEYS
+
+
+class Package:
+    """There is one object for each package of a system, so they compare by identity."""
+
+    installed = False
+
+    def __init__(self, raw: Any) -> None:
+        #: pkgcore's own object.
+        self.raw = raw
+        self.key: str = raw.key
+        self.category: str = raw.category
+        self.package: str = raw.package
+        self.version: str = raw.version
+        self.revision = raw.revision
+        self.fullver: str = raw.fullver
+        self.cpvstr: str = raw.cpvstr
+
+    def get(self, key: str) -> str:
+        raise NotImplementedError
+
+    @property
+    def repo_id(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def repo(self) -> "Package":
+        # An atom's ::name looks at repo.repo_id.
+        return self
+
+    @cached_property
+    def slot(self) -> str:
+        return self.get("SLOT").partition("/")[0] or "0"
+
+    @cached_property
+    def subslot(self) -> str:
+        return self.get("SLOT").partition("/")[2] or self.slot
+
+    @cached_property
+    def place(self) -> str:
+        """At most one package is installed in each place."""
+        return f"{self.key}:{self.slot}"
+
+    @cached_property
+    def iuse(self) -> frozenset[str]:
+        return frozenset(flag.lstrip("+-") for flag in self.get("IUSE").split())
+
+    def spec(self, key: str) -> depspec.Spec:
+        return depspec.parse(self.get(key))
+
+    def __str__(self) -> str:
+        return self.cpvstr
+
+    __repr__ = __str__
+
+
+class Source(Package):
+    """An ebuild. Its metadata is read when first needed."""
+
+    def __init__(self, raw: Any, repo_id: str) -> None:
+        super().__init__(raw)
+        self._repo_id = repo_id
+
+    @property
+    def repo_id(self) -> str:
+        return self._repo_id
+
+    @property
+    def path(self) -> Path:
+        return Path(self.raw.path)
+
+    @cached_property
+    def _loaded(self) -> tuple[Mapping[str, Any], str | None]:
+        try:
+            return ebuild_metadata(self.raw), None
+        except BrokenEbuildError as error:
+            return {}, str(error)
+
+    @property
+    def broken(self) -> str | None:
+        """Why the ebuild cannot be read, if so."""
+        return self._loaded[1]
+
+    @property
+    def inherited(self) -> frozenset[str]:
+        return frozenset(self._loaded[0].get("_eclasses_", ()))
+
+    def get(self, key: str) -> str:
+        value: str = self._loaded[0].get(key, "")
+        return value
+
+
+class Installed(Package):
+    installed = True
+
+    def __init__(self, raw: Any, read: Callable[[str], str]) -> None:
+        super().__init__(raw)
+        self._read = read
+        self._keys: dict[str, str] = {}
+
+    def get(self, key: str) -> str:
+        if key not in self._keys:
+            self._keys[key] = self._read(key)
+        return self._keys[key]
+
+    @property
+    def repo_id(self) -> str:
+        return self.get("repository")
+
+    @cached_property
+    def use(self) -> frozenset[str]:
+        return frozenset(self.get("USE").split())

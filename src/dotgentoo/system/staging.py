@@ -1,0 +1,84 @@
+"""The ephemeral repository: a readable copy of the project's ebuilds, with what they lack."""
+
+import os
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from ..files import write_readable
+from ..format import Project
+from ..format.text import decode
+from ..locations import shipped
+from .snapshot import copy_readable
+
+REPOSITORY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
+# Keys of layout.conf that describe the staged copy, or that it has no use for.
+_OUR_KEYS = frozenset(
+    "aliases cache-formats eapis-banned masters repo-name sign-manifests thin-manifests"
+    " use-manifests".split()
+)
+
+
+def repository_name(project: Project, taken: Collection[str]) -> str:
+    """The name that the project gives its repository, unless it has none or another has it."""
+    declared = project.layout.name.value if project.layout.name else ""
+    if REPOSITORY_NAME.fullmatch(declared) and declared not in taken:
+        return declared
+    name = f"{project.ebuild.name.replace('+', 'x')}-dotgentoo"
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _clean_text(path: Path) -> None:
+    """bash and pkgcore want UTF-8 with Unix line ends."""
+    data = path.read_bytes()
+    text = decode(data)
+    clean = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
+    if clean != data:
+        path.write_bytes(clean)
+
+
+def _thin_manifest(path: Path) -> bool:
+    """Keep the sums of downloads only: the others go stale with every edit."""
+    lines = decode(path.read_bytes()).splitlines() if path.is_file() else []
+    downloads = "".join(f"{line}\n" for line in lines if line.startswith("DIST "))
+    if downloads:
+        path.write_text(downloads, errors="surrogateescape")
+    else:
+        path.unlink(missing_ok=True)
+    return bool(downloads)
+
+
+def stage_repository(project: Project, destination: Path, name: str, masters: Iterable[str]) -> None:
+    source = project.ebuild.repository
+    keys = sorted({ebuild.key for ebuild in project.ebuilds})
+    copy_readable(shipped("eclass"), destination / "eclass")
+    for part in ("eclass", "licenses", "profiles", *keys):
+        copy_readable(source / part, destination / part)
+
+    valid = {ebuild.path.relative_to(source) for ebuild in project.ebuilds}
+    for path in list(destination.glob("*/*/*.ebuild")):
+        if path.relative_to(destination) not in valid:
+            path.unlink()
+    for part in ("eclass", "profiles"):
+        for parent, _, names in os.walk(destination / part):
+            for file in names:
+                _clean_text(Path(parent, file))
+    for relative in valid:
+        _clean_text(destination / relative)
+    # A list, because every Manifest must be thinned.
+    has_sums = [_thin_manifest(destination / key / "Manifest") for key in keys]
+
+    layout = {s.key: s.value for s in project.layout.settings if s.key not in _OUR_KEYS} | {
+        "masters": " ".join(masters),
+        "thin-manifests": "true",
+        "sign-manifests": "false",
+        # "true" checks the sums that there are, and asks for no more.
+        "use-manifests": "true" if any(has_sums) else "false",
+    }
+    lines = "".join(f"{key} = {value}\n" for key, value in layout.items())
+    write_readable(destination / "metadata/layout.conf", lines)
+    write_readable(destination / "profiles/repo_name", f"{name}\n")
+    categories = sorted({ebuild.category for ebuild in project.ebuilds})
+    write_readable(destination / "profiles/categories", "".join(f"{c}\n" for c in categories))

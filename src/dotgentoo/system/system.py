@@ -1,0 +1,211 @@
+"""The combined system, for as long as a ``with`` block lasts."""
+
+import grp
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pkgcore.ebuild.cpv import VersionedCPV
+from pkgcore.ebuild.errors import InvalidCPV
+
+from ..compat.trees import open_trees
+from ..errors import InputError, Notify, ignore
+from ..files import scratch_directory
+from ..format import Project, read_project
+from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
+from ..format.reader import StrPath
+from ..locations import absolute, cache_home, data_home
+from .catalog import Catalog, InstalledDatabase
+from .flags import UseRules
+from .host import HostConfig, default_root, is_gentoo, is_slash, read_host_config
+from .packages import Installed, Source
+from .profile import stage_profile
+from .repositories import Repositories, gather_repositories
+from .settings import Variables, still_on
+from .snapshot import take_snapshot
+from .tables import profile_lines
+from .visibility import Visibility
+
+_GENTOO_MIRROR = "http://distfiles.gentoo.org"
+
+
+class System:
+    """A project laid over the host's configuration. ``open_system`` makes one."""
+
+    def __init__(
+        self,
+        project: Project,
+        host: HostConfig,
+        repositories: Repositories,
+        directory: Path,
+        root: Path | None,
+        use: str,
+        notify: Notify,
+    ) -> None:
+        self.project = project
+        self.host = host
+        self.repositories = repositories
+        self.notify = notify
+        #: Holds the configuration, the staged repositories and the snapshot.
+        self.directory = directory
+        profiles = stage_profile(host, repositories, directory / "make.profile", notify)
+        self.variables = Variables(profiles, host, project, notify)
+        self.root = root or absolute(self.variables.make_conf.get("ROOT") or default_root())
+        if os.path.lexists(self.root) and not os.path.isdir(self.root):
+            raise InputError("not a directory", path=self.root, remedy="name another --root")
+        self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
+        self.trees = open_trees(repositories.all, self.mirrors)
+        self.catalog = Catalog(self.trees)
+        self.installed = InstalledDatabase(self.root)
+        #: The project's own ``package.*`` entries.
+        self.project_settings = _renamed(project, repositories)
+        self.settings = host.settings.then(self.project_settings).then(self._precedence())
+        self.overrides = self._overrides(use)
+        self.visibility = Visibility(self.variables, self.settings, repositories)
+        self.flags = UseRules(
+            self.variables, self.settings.use, self.overrides, repositories, self.visibility
+        )
+
+    @property
+    def repository_name(self) -> str:
+        """The name of the ephemeral repository."""
+        return self.repositories.own.name
+
+    @property
+    def target(self) -> Source:
+        ebuild = self.project.ebuild
+        return self.catalog.find(ebuild.key, ebuild.version, self.repository_name)
+
+    def _precedence(self) -> PackageSettings:
+        """Entries that make the project visible, and make it win over its namesakes."""
+        cpv, name = self.project.cpv, self.repository_name
+        rivals = [f">{cpv}", *(f"={cpv}::{other.name}" for other in self.repositories.all[1:])]
+        return PackageSettings(
+            keywords=tuple(make_entry(f"={e.cpv}::{name}", "**") for e in self.project.ebuilds),
+            mask=tuple(make_entry(rival) for rival in rivals),
+        )
+
+    def _overrides(self, use: str) -> tuple[Entry, ...]:
+        try:
+            flags = expand_flags(use.split())
+        except ValueError as error:
+            raise InputError(f"--use: {error}", remedy='write --use "flag -other"') from None
+        return (make_entry(f"={self.project.cpv}::{self.repository_name}", *flags),) if flags else ()
+
+    def _profile_words(self, name: str) -> set[str]:
+        directories = (directory for directory, _ in self.variables.profiles)
+        return still_on(line.text.strip() for d in directories for line in profile_lines(d / name))
+
+    @cached_property
+    def provided(self) -> dict[str, list[Installed]]:
+        """What ``package.provided`` says is there, by name."""
+        provided: dict[str, list[Installed]] = {}
+        for text in sorted(self._profile_words("package.provided")):
+            try:
+                package = Installed(VersionedCPV(text), lambda key: "")
+            except InvalidCPV:
+                self.notify(f"warning: invalid entry in package.provided: {text}")
+            else:
+                provided.setdefault(package.key, []).append(package)
+        return provided
+
+    @cached_property
+    def wanted(self) -> list[str]:
+        """The atoms of @world and @system."""
+        system = [word[1:] for word in self._profile_words("packages") if word.startswith("*")]
+        return [*self.installed.world, *sorted(system)]
+
+    @cached_property
+    def build_host(self) -> InstalledDatabase | None:
+        """On Gentoo, the tools in ``/`` serve builds for another root."""
+        own_config = self.host.directory is not None and not self.host.given
+        serves = own_config and is_gentoo() and not is_slash(self.root)
+        return InstalledDatabase(Path("/")) if serves else None
+
+    @property
+    def package_root(self) -> Path:
+        return self.directory / "dotgentoo/source"
+
+    @property
+    def build_directory(self) -> Path:
+        return cache_home() / "build" if is_slash(self.root) else self.root / "var/tmp"
+
+    @cached_property
+    def config_dir(self) -> Path:
+        """The combined configuration, with a snapshot of the working tree as it is now."""
+        from .config import write_config
+
+        skip = (self.root, self.directory, cache_home(), data_home())
+        take_snapshot(self.project.root, self.package_root, skip, self.notify)
+        write_config(self, self.directory)
+        return self.directory
+
+    @cached_property
+    def domain(self) -> Any:
+        """A pkgcore domain that filters and configures packages as Portage does."""
+        from .domain import open_domain
+
+        return open_domain(self)
+
+
+def _renamed(project: Project, repositories: Repositories) -> PackageSettings:
+    """Entries follow the project's repository when it had to take another name."""
+    declared = project.layout.name.value if project.layout.name else None
+    fetched = {overlay.name for overlay in project.overlays if overlay.get("sync-uri")}
+    if declared in (None, repositories.own.name, repositories.main.name, *fetched):
+        return project.settings
+
+    def renamed(entry: Entry) -> Entry:
+        if not entry.atom.endswith(f"::{declared}"):
+            return entry
+        text = f"{entry.atom.partition('::')[0]}::{repositories.own.name}"
+        return entry._replace(atom=text, restriction=parse_atom(text.removeprefix("-")))
+
+    return PackageSettings(*(tuple(map(renamed, entries)) for entries in project.settings))
+
+
+@contextmanager
+def workspace() -> Iterator[Path]:
+    """A temporary directory that the user whom root builds as can read."""
+    # /tmp is often memory, and a snapshot can be large.
+    roomy = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
+    parent = Path("/var/tmp" if roomy else tempfile.gettempdir()).resolve()
+    with scratch_directory(parent, "dotgentoo-run-") as directory:
+        if os.getuid() == 0:
+            try:
+                os.chown(directory, -1, grp.getgrnam("portage").gr_gid)
+                directory.chmod(0o750)
+            except (KeyError, OSError):
+                directory.chmod(0o755)
+        yield directory
+
+
+@contextmanager
+def open_system(
+    project: Project | StrPath | None = None,
+    *,
+    config: StrPath | None = None,
+    root: StrPath | None = None,
+    repos: Mapping[str, StrPath] | None = None,
+    use: str = "",
+    offline: bool = False,
+    notify: Notify = ignore,
+    _directory: Path | None = None,
+) -> Iterator[System]:
+    """Combine a project with the host's configuration. All that it stages ends with the block."""
+    if not isinstance(project, Project):
+        project = read_project(project)
+    host = read_host_config(None if config is None else absolute(config))
+    for problem in host.warnings:
+        notify(f"warning: {problem}")
+    given = {name: absolute(path) for name, path in (repos or {}).items()}
+    with ExitStack() as held:
+        directory = _directory or held.enter_context(workspace())
+        stage = directory / "dotgentoo"
+        repositories = gather_repositories(project, host, given, stage, held, offline, notify)
+        target = None if root is None else absolute(root)
+        yield System(project, host, repositories, directory, target, use, notify)
