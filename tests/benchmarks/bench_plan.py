@@ -37,7 +37,7 @@ def sample(system, count, seed):
 
 def run_emerge(system, target):
     """The run, and the packages if emerge found a plan, with or without USE changes."""
-    options = ["--pretend", "--quiet", "--color=n", "--autounmask-use=y", "--autounmask-backtrack=y"]
+    options = ["--pretend", "--quiet", "--color=n", "--autounmask-use=y"]
     run = measure([BIN / "emerge", *options, target], {"PORTAGE_OVERRIDE_EPREFIX": str(system)})
     said = run.stdout + run.stderr
     refused = re.search(

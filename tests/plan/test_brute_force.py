@@ -30,7 +30,7 @@ def check_repository(site, seed):
     assert truth.is_consistent(state), f"seed {seed}"
     assert bool(plan.changes) == any(build.needs_change for build in state.values()), f"seed {seed}"
     extra = sum(step.temporary for step in plan.steps)
-    assert extra == truth.fewest_extra_builds(state, most=extra), f"seed {seed}"
+    assert not extra or truth.fewest_extra_builds(state, extra - 1) is None, f"seed {seed}"
     if plan.changes:
         free = (s for s in truth.solutions(ebuilds) if not any(b.needs_change for b in s.values()))
         assert next(free, None) is None, f"seed {seed}: a plan without changes exists"

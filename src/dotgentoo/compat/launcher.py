@@ -2,8 +2,8 @@
 
 ``python -m dotgentoo.compat.launcher CONFIG TOOL [ARGUMENT...]``
 
-The tool is stock, but for three things: it writes no metadata into repositories, it works for a
-user without root rights, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
+The tool is stock, but for three things: it writes no metadata into repositories, it has the
+``repairs``, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
 """
 
 import json
@@ -14,16 +14,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from . import repairs
+
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
-
-
-def _own_all_files() -> None:
-    """pkgcore gives files to portage or root. Its modules copy these numbers as they load."""
-    from pkgcore import os_data
-
-    if os.getuid() != 0:
-        os_data.portage_uid = os_data.root_uid = os.getuid()
-        os_data.portage_gid = os_data.root_gid = os.getgid()
 
 
 def _use_configuration(directory: Path) -> None:
@@ -53,7 +46,7 @@ def main() -> None:
     directory, *sys.argv = sys.argv[1:]
     # Loading warns when bash is too old for the newest EAPI, which no ebuild here may use.
     logging.disable(logging.WARNING)
-    _own_all_files()
+    repairs.apply_all()
     _use_configuration(Path(directory))
     logging.disable(logging.NOTSET)
     package = "pkgcheck" if sys.argv[0] == "pkgcheck" else "pkgcore"

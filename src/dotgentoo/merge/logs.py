@@ -20,7 +20,7 @@ _LAST_LINES = 12
 # Both package managers word a death like this.
 _DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
 _OTHER_PHASES = {
-    "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching"),
+    "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching|Couldn't download|VERIFY FAILED"),
     "merge": re.compile(r"file collision|Failed to merge|collision-protect|protect-owned"),
 }
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ..system.depspec import conditions
 from ..system.packages import Installed, Package, Source
-from .needs import WEAK, Choice, Need, Node, Requirement, leaves, plain_need
+from .needs import NEVER, WEAK, Choice, Need, Node, Requirement, leaves, plain_need
 from .nogoods import Fact, Nogood, Rejection
 from .options import Cost, Permit
 from .selection import Selection
@@ -26,6 +26,8 @@ class Attempt:
         self._world = self._selection.world
         self._reached: dict[Package, Requirement] = {}
         self._queue: deque[Source] = deque()
+        #: Each requirement that took a choice, with the number of facts before it.
+        self._marks: list[tuple[int, Requirement]] = []
         # An alternative that avoids a cycle takes the place of the one that made it.
         self._ways_out: dict[Requirement, list[Node]] = {}
         for premises, node in terms.rules:
@@ -48,11 +50,26 @@ class Attempt:
             if prunings < _MAX_PRUNINGS:
                 prunings += 1
                 selection.forget(idle)
+                self._marks.clear()
             else:
                 sources = [plain_need(f"={p.cpvstr}") for p in idle if not p.installed]
                 requests = [*requests, *(Requirement(None, "", need) for need in sources)]
                 if not sources:
                     return self._solution()
+
+    def retry_blamed(self, nogood: Nogood) -> None:
+        """Take back the latest choice that a new nogood blames, and make it again.
+
+        If that raises Failed too, the search has learnt more without walking from the top.
+        """
+        facts = self._selection.facts
+        blamed = {variable for variable, _ in nogood.facts}
+        later = next((n for n, variable in enumerate(reversed(facts)) if variable in blamed), None)
+        while later is not None and self._marks:
+            count, requirement = self._marks.pop()
+            if count < len(facts) - later:
+                self._selection.rewind(count)
+                return self._meet(requirement)
 
     def _removed(self) -> list[Package]:
         permits = self._selection.demanded_by
@@ -177,6 +194,7 @@ class Attempt:
             return
         ways = (*self._ways_out.get(requirement, ()), requirement.node)
         if not any(self._is_met(way, requirement) for way in ways):
+            self._marks.append((len(self._selection.facts), requirement))
             context = self._context(requirement)
             if context is not None:
                 self._satisfy(requirement.node, requirement, context, set())
@@ -213,8 +231,9 @@ class Attempt:
         facts = self._selection.facts
         if choice not in facts:
             preference = self._memory.options.preference
-            ranks = [preference(member, self._world) for member in choice.members]
-            for index in sorted(range(len(ranks)), key=ranks.__getitem__):
+            members = enumerate(choice.members)
+            ranks = {n: preference(member, self._world) for n, member in members if member != NEVER}
+            for index in sorted(ranks, key=ranks.__getitem__):
                 if not self._selection.ruled_out([(choice, index)], why):
                     facts[choice] = index
                     break

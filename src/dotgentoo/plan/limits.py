@@ -2,8 +2,8 @@
 
 from ..errors import NoPlanError
 
-#: About a minute of work. The largest desktop sets take under a tenth of it.
-DEFAULT_STEPS = 10_000_000
+#: About a minute of work. The largest desktop sets take about a twentieth of it.
+DEFAULT_STEPS = 4_000_000
 
 
 class SearchTooLargeError(NoPlanError):

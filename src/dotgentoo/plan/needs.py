@@ -60,6 +60,7 @@ class Choice(NamedTuple):
 
 Node: TypeAlias = Need | Choice
 ALWAYS = Choice(False, ())
+NEVER = Choice(True, ())
 
 
 class Requirement(NamedTuple):

@@ -1,6 +1,6 @@
 """Puts the builds of a solution in order, building some twice where they need each other."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -49,6 +49,29 @@ class _Progress(NamedTuple):
     waiting: list[Build]
     turns: list[Turn]
     knots: list[Knot]
+
+
+def variants(
+    universe: Universe, build: Build, failing: Callable[[Build], list[Requirement]], budget: Budget
+) -> Iterator[Build]:
+    """The build with as few other flags as leave none of its requirements ``failing``."""
+    package = build.package
+    assert isinstance(package, Source)
+    flags = universe.system.flags.of(package)
+    free = package.iuse - flags.forced - flags.masked
+
+    def culprits(flips: frozenset[str]) -> list[str] | None:
+        use = build.use ^ flips
+        if (unmet := first_unmet(package.spec("REQUIRED_USE"), use)) is not None:
+            return blame(unmet, use)
+        try:
+            worst = min(failing(Build(package, use)), key=lambda r: len(r.guards), default=None)
+        except ValueError:
+            return []
+        return None if worst is None else [flag for flag, _ in reversed(worst.guards)]
+
+    sets = flip_sets(culprits, lambda flag, flips: flag in free, budget)
+    return (Build(package, build.use ^ flips) for flips in islice(sets, _VARIANTS_PER_BUILD))
 
 
 class Scheduler:
@@ -161,49 +184,32 @@ class Scheduler:
         return {build: waits[build] for build in reversed(next(components(edges)))}
 
     def _variants(self, build: Build, world: World) -> Iterator[Build]:
-        """The build with as few other flags as let it be built now."""
-        package = build.package
-        assert isinstance(package, Source)
-        flags = self._universe.system.flags.of(package)
-        free = package.iuse - flags.forced - flags.masked
-
-        def culprits(flips: frozenset[str]) -> list[str] | None:
-            variant = Build(package, build.use ^ flips)
-            if (unmet := first_unmet(package.spec("REQUIRED_USE"), variant.use)) is not None:
-                return blame(unmet, variant.use)
-            try:
-                failing = list(self._unmet(variant, world, final=False))
-            except ValueError:
-                return []
-            failing += [
+        def failing(variant: Build) -> list[Requirement]:
+            return [*self._unmet(variant, world, final=False)] + [
                 requirement
                 for requirement in self._universe.requirements(variant)
                 if not (world.holds(requirement.node) or self._final.holds(requirement.node))
             ]
-            if not failing:
-                return None
-            return [flag for flag, _ in reversed(min(failing, key=lambda r: len(r.guards)).guards)]
 
-        sets = flip_sets(culprits, lambda flag, flips: flag in free, self._budget)
-        return (Build(package, build.use ^ flips) for flips in islice(sets, _VARIANTS_PER_BUILD))
+        return variants(self._universe, build, failing, self._budget)
 
     def _next_states(self, progress: _Progress) -> Iterator[_Progress]:
         knot = self._knot(progress)
         knots = [*progress.knots, Knot(tuple(knot.values()), True)]
         for builds in (list(knot), [build for build in progress.waiting if build not in knot]):
-            variants = [
+            found = [
                 variant
                 for build in builds
                 for variant in self._variants(build, progress.world)
                 if progress.world.at(build.package) != variant
             ]
-            for variant in sorted(variants, key=lambda v: len(v.use ^ self._final_use(v))):
+            for variant in sorted(found, key=lambda v: len(v.use ^ self._final_use(v))):
                 turns = [*progress.turns, Turn(variant, True)]
                 state = _Progress(progress.world.copy(), list(progress.waiting), turns, knots)
                 state.world.put(variant)
                 self._drain(state)
                 yield state
-            if variants:
+            if found:
                 return
 
     def _final_use(self, variant: Build) -> frozenset[str]:
@@ -236,11 +242,12 @@ class Scheduler:
             later: list[list[Build]] = []
             undone: set[Build] = set()
             for group in groups:
+                members = list(group)
                 if not any(other in undone for build in group for other in self._edges[build]):
                     self._drain(progress._replace(waiting=group))
                 if group:
                     later.append(group)
-                    undone.update(group)
+                    undone.update(members)
             if later:
                 progress = self._untie(progress._replace(waiting=later.pop(0)))
                 if progress.waiting:

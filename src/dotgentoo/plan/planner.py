@@ -22,6 +22,8 @@ from .terms import Memory, Rule, Solution, Terms
 from .world import Universe
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
+#: How many times over a temporary build may bring in packages that the plan would not have.
+_MAX_SEEDS = 2
 
 
 def _terms_near(solution: Solution, permits: set[Permit], rules: tuple[Rule, ...]) -> Terms:
@@ -52,7 +54,7 @@ class _Planner:
             outcome = self._plan_at(cost)
             if not isinstance(outcome, Nogood):
                 return outcome
-            if not any(isinstance(assumption, Permit) for assumption in outcome.assumes):
+            if not any(isinstance(assumption, Permit | Rule) for assumption in outcome.assumes):
                 break
         for rule, error in self._cycle_errors.items():
             if rule in outcome.assumes:
@@ -66,26 +68,34 @@ class _Planner:
         return Scheduler(self._universe, solution, self._memory.budget).schedule()
 
     def _plan_at(self, cost: Cost) -> tuple[Solution, Schedule] | Nogood:
+        self._cycle_errors = {}
         while True:
-            rules = tuple(self._cycle_errors)
-            terms = Terms(lambda permit: permit.cost <= cost, rules=rules)
-            solution = self._solve(terms)
-            if isinstance(solution, Nogood):
-                return solution
-            solution = self._with_fewest_changes(solution, rules)
-            solution, schedule = self._with_fewest_builds(solution, rules)
-            if schedule.complete:
-                return solution, schedule
-            knot = schedule.knots[-1]
-            for seed in bootstraps(self._universe, solution, knot):
-                seeded = self._solve(replace(terms, rules=(*rules, seed)))
-                if isinstance(seeded, Solution) and (order := self._schedule(seeded)).complete:
-                    return seeded, order
+            terms = Terms(lambda permit: permit.cost <= cost, rules=tuple(self._cycle_errors))
+            outcome = self._ordered(terms, _MAX_SEEDS)
+            if isinstance(outcome, Nogood) or outcome[1].complete:
+                return outcome
+            solution, knot = outcome[0], outcome[1].knots[-1]
             lead = min((chain_to(w.owner, solution.reached_by) for w in knot.waits), key=len)
             error = explain_cycle(self._universe, knot, lead)
-            if way_out(knot) in self._cycle_errors:
+            if (rule := way_out(self._universe, knot)) in self._cycle_errors:
                 raise error
-            self._cycle_errors[way_out(knot)] = error
+            self._cycle_errors[rule] = error
+
+    def _ordered(self, terms: Terms, seeds: int) -> tuple[Solution, Schedule] | Nogood:
+        """A solution with its schedule, which is incomplete if a cycle will not break."""
+        solution = self._solve(terms)
+        if isinstance(solution, Nogood):
+            return solution
+        solution = self._with_fewest_changes(solution, terms.rules)
+        solution, schedule = self._with_fewest_builds(solution, terms.rules)
+        if seeds and not schedule.complete:
+            budget = self._memory.budget
+            for seed in bootstraps(self._universe, solution, schedule.knots[-1], budget):
+                if seed not in terms.rules:
+                    seeded = self._ordered(replace(terms, rules=(*terms.rules, seed)), seeds - 1)
+                    if not isinstance(seeded, Nogood) and seeded[1].complete:
+                        return seeded
+        return solution, schedule
 
     def _with_fewest_changes(self, solution: Solution, rules: tuple[Rule, ...]) -> Solution:
         """Try to do without each change, the costliest first."""
@@ -108,14 +118,16 @@ class _Planner:
         best = solution, schedule
         terms = _terms_near(solution, set(solution.permits), rules)
         tried = set(rules)
-        while rule := next((r for k in schedule.knots if (r := way_out(k)) not in tried), None):
+        while True:
+            ways = (way_out(self._universe, knot) for knot in schedule.knots)
+            if (rule := next((way for way in ways if way not in tried), None)) is None:
+                return best
             tried.add(rule)
             stricter = replace(terms, rules=(*terms.rules, rule))
             if isinstance(other := self._solve(stricter), Solution):
                 terms, schedule = stricter, self._schedule(other)
                 if badness(schedule) < badness(best[1]):
                     best = other, schedule
-        return best
 
 
 def make_plan(system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS) -> Plan:

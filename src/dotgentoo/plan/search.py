@@ -18,10 +18,17 @@ def solve(memory: Memory, requests: Sequence[Requirement], terms: Terms) -> Solu
     memory.early_flips = {}
     memory.shunned = set()
     while True:
+        attempt = Attempt(memory, terms)
         try:
-            return Attempt(memory, terms).run(requests)
+            return attempt.run(requests)
         except Failed as failure:
-            if (nogood := failure.nogood) is not None:
-                if not nogood.facts:
-                    return nogood
-                memory.nogoods.add(nogood)
+            nogood = failure.nogood
+        while nogood is not None:
+            if not nogood.facts:
+                return nogood
+            memory.nogoods.add(nogood)
+            try:
+                attempt.retry_blamed(nogood)
+                nogood = None
+            except Failed as failure:
+                nogood = failure.nogood

@@ -178,14 +178,28 @@ class Selection:
     def take_licenses(self, package: Source, why: Nogood) -> bool:
         return not self._denied([Permit(Cost.ORDINARY, "license", package)], why)
 
+    def rewind(self, count: int) -> None:
+        """Take back all but the first facts."""
+        while len(self.facts) > count:
+            variable, value = self.facts.popitem()
+            if isinstance(variable, str):
+                self._restore(value or self._system.installed.at(variable))
+            elif isinstance(variable, tuple) and isinstance(package := variable[0], Source):
+                configured = self._system.flags.of(package).use & {variable[1]}
+                self.use[package] = (self.use[package] - {variable[1]}) | configured
+                self.world.put(Build(package, self.use[package]))
+
+    def _restore(self, package: Package) -> None:
+        if isinstance(package, Source):
+            del self.use[package]
+        self.world.remove(package)
+        if before := self._memory.universe.start.at(package):
+            self.world.put(before)
+
     def forget(self, packages: Iterable[Package]) -> None:
         """Take back builds and removals that nothing needs any more."""
         for package in packages:
             del self.facts[package.place]
             for flag in package.iuse:
                 self.facts.pop((package, flag), None)
-            if isinstance(package, Source):
-                del self.use[package]
-            self.world.remove(package)
-            if before := self._memory.universe.start.at(package):
-                self.world.put(before)
+            self._restore(package)

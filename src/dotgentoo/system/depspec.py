@@ -34,8 +34,6 @@ class Group(NamedTuple):
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Spec:
     """ValueError says what is wrong."""
-    if "( " not in text and ") " not in text and not text.endswith(("?", "|", "^", "(", ")")):
-        return tuple(text.split())
     members: list[str | Group] = []
     outer: list[tuple[str, list[str | Group]]] = []
     operator = ""

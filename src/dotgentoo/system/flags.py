@@ -5,7 +5,7 @@ make.conf against a profile's package.use, the order of atoms), and a plan must 
 package managers.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -95,7 +95,7 @@ class UseRules:
     def __init__(
         self,
         variables: Variables,
-        entries: Iterable[Entry],
+        entries: Sequence[Entry],
         overrides: Iterable[Entry],
         repositories: Repositories,
         visibility: Visibility,
@@ -103,18 +103,21 @@ class UseRules:
         self._variables = variables
         self._visibility = visibility
         self._repositories = {repository.name: repository for repository in repositories.all}
-        self._entries = Table(entries)
+        # Portage takes the flags of */* for a part of make.conf.
+        self._entries = Table(entry for entry in entries if entry.atom != "*/*")
+        everywhere = [token for e in entries if e.atom == "*/*" for token in e.tokens]
         self._overrides = Table(overrides)
         self.groups = sorted(variables.enabled("USE_EXPAND"))
         self._defaults, self._force, self._mask = self._stacks(variables.profiles)
-        self._make_conf = Layer(self._tokens(variables.make_conf, replace=True))
+        self._make_conf = Layer(self._tokens(variables.make_conf, everywhere))
         self._environment = Layer(variables.environment.get("USE", "").split())
         self._features = {"test"} & variables.enabled("FEATURES")
         self._repository_stacks: dict[str, tuple[_Stack, _Stack, _Stack]] = {}
         self._known: dict[Source, Flags] = {}
 
-    def _tokens(self, layer: Mapping[str, str], *, replace: bool) -> list[str]:
-        """USE with the USE_EXPAND variables, which add up in profiles and replace in make.conf."""
+    def _tokens(self, layer: Mapping[str, str], more_use: list[str] | None = None) -> list[str]:
+        """USE with the USE_EXPAND variables. Those add up in profiles, and replace in make.conf."""
+        replace = more_use is not None
         expanded = []
         for group in self.groups:
             if group in layer:
@@ -126,14 +129,14 @@ class UseRules:
                 ]
         unprefixed = self._variables.enabled("USE_EXPAND_UNPREFIXED")
         use = [word for name in (*unprefixed, "USE") for word in layer.get(name, "").split()]
-        return use + expanded if replace else expanded + use
+        return expanded + use if more_use is None else use + more_use + expanded
 
     def _stacks(
         self, profiles: Iterable[tuple[Path, Mapping[str, str]]]
     ) -> tuple[_Stack, _Stack, _Stack]:
         defaults, force, mask = _Stack(), _Stack(), _Stack()
         for directory, layer in profiles:
-            defaults.add(self._tokens(layer, replace=False))
+            defaults.add(self._tokens(layer))
             defaults.add_files(directory, None, "use.stable")
             force.add_files(directory, "use.force", "use.stable.force")
             mask.add_files(directory, "use.mask", "use.stable.mask")

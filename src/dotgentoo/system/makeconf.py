@@ -1,15 +1,16 @@
-"""Reads and writes files in the format of ``make.conf``."""
+"""Reads and writes files in the format of ``make.conf``.
 
-import io
+snakeoil's reader is not used: it refuses unquoted values such as ``-Wl,-O1``, which Portage takes.
+"""
+
 import re
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from snakeoil.bash import BashParseError, read_bash_dict
-
 from ..errors import InputError
 from ..format.problems import Problem, raise_first_fatal
-from ..format.text import decode, read_bytes
+from ..format.text import MAX_DEPTH, MAX_FILE_BYTES, decode, read_bytes
 
 #: Variables that add to what was set before, in place of replacing it.
 INCREMENTALS = frozenset(
@@ -23,33 +24,68 @@ LOCATIONS = frozenset(
     " PORTAGE_LOGDIR PORTAGE_REPOSITORIES PORTAGE_TMPDIR PORTDIR PORTDIR_OVERLAY PORT_LOGDIR ROOT"
     " SYSROOT".split()
 )
-# The parser is slow, and comments are most of a profile.
-_COMMENT_LINE = re.compile(r"^#.*", re.MULTILINE)
-_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_PIECE = r""""(?:[^"\\]|\\.)*+"|'[^']*'|(?:[^\s"'\\;&|<>()`]|\\.)++"""
+_GAP = re.compile(r"(?:\s|\\\n|#[^\n]*)*+")
+_STATEMENT = re.compile(
+    rf"(?:source[ \t]+|(?:export[ \t]+)?(?P<name>[A-Za-z_]\w*)(?:[ \t]+=[ \t]*|=))"
+    rf"(?P<value>(?:{_PIECE})*+)(?:;|(?=\s|\Z))",
+    re.DOTALL | re.ASCII,
+)
+_EXPANSION = re.compile(r"\\(.)|\$(?:\{(\w+)\}|(\w+)|(\{))", re.DOTALL)
 
 
-def read_variables(path: Path, known: Mapping[str, str]) -> dict[str, str]:
+def _expand(value: str, known: Mapping[str, str]) -> str:
+    """As bash would. ValueError for what only bash could expand."""
+
+    def piece(found: re.Match[str]) -> str:
+        text = found[0]
+        quoted = text[0] == '"'
+        size = 0
+
+        def replace(special: re.Match[str]) -> str:
+            nonlocal size
+            escaped, braced, bare, other = special.groups()
+            if other:
+                raise ValueError("only $NAME and ${NAME} are expanded")
+            if escaped is not None:
+                kept = quoted and escaped not in '"$\\`\n'
+                return special[0] if kept else escaped.strip("\n")
+            size += len(content := known.get(braced or bare, ""))
+            if size > MAX_FILE_BYTES:
+                raise ValueError(f"a value grows past the limit of {MAX_FILE_BYTES // 2**20} MiB")
+            return content
+
+        if text[0] == "'":
+            return text[1:-1]
+        return _EXPANSION.sub(replace, text[1:-1] if quoted else text)
+
+    return re.sub(_PIECE, piece, value, flags=re.DOTALL)
+
+
+def read_variables(path: Path, known: Mapping[str, str], depth: int = 0) -> dict[str, str]:
     """The variables that one file sets, expanded with those known before it."""
     problems: list[Problem] = []
-    content = read_bytes(path, problems)
+    text = decode(read_bytes(path, problems) or b"")
     raise_first_fatal(problems)
-    text = _COMMENT_LINE.sub("", decode(content or b""))
-    # The parser looks for a sourced file from the working directory.
-    text = re.sub(
-        r"(?m)^(\s*source\s+)(?=[\w.])", lambda found: f'{found[1]}"{path.parent}"/', text
-    )
-    remedy = 'write NAME="value", one a line'
-    try:
-        variables: dict[str, str] = dict(read_bash_dict(io.StringIO(text + "\n"), known, "source"))
-    except BashParseError as error:
-        line = min(error.line, text.rstrip().count("\n") + 1) or None
-        raise InputError(str(error.errmsg), path=path, line=line, remedy=remedy) from error
-    except (RecursionError, UnicodeError) as error:
-        raise InputError("cannot read a file that it sources", path=path) from error
-    for name in variables:
-        if not _NAME.fullmatch(name):
-            line = text[: max(text.find(name), 0)].count("\n") + 1
-            raise InputError(f"invalid name {name!r}", path=path, line=line, remedy=remedy)
+    variables: dict[str, str] = {}
+    scope = ChainMap(variables, dict(known))
+    position = 0
+    while (gap := _GAP.match(text, position)) and (position := gap.end()) < len(text):
+        try:
+            if not (statement := _STATEMENT.match(text, position)):
+                raise ValueError(f"invalid line {text[position:].splitlines()[0][:60]!r}")
+            value = _expand(statement["value"], scope)
+            if statement["name"]:
+                variables[statement["name"]] = value
+            elif depth < MAX_DEPTH:
+                variables.update(read_variables(path.parent / value, scope, depth + 1))
+            else:
+                raise ValueError(f"files source each other deeper than the limit of {MAX_DEPTH}")
+        except ValueError as error:
+            line = text.count("\n", 0, position) + 1
+            remedy = 'write NAME="value"'
+            raise InputError(str(error), path=path, line=line, remedy=remedy) from None
+        position = statement.end()
     return variables
 
 
@@ -74,8 +110,10 @@ def stack(*layers: Mapping[str, str]) -> dict[str, str]:
 def render(variables: Mapping[str, str]) -> str:
     """Text from which both package managers read back exactly these values."""
 
-    def quoted(value: str) -> str:
-        # Both take backslashes off twice: to split words, then to expand variables.
-        return value.replace("\\", "\\" * 4).replace('"', '\\"').replace("$", "\\$")
-
-    return "".join(f'{name}="{quoted(value)}"\n' for name, value in sorted(variables.items()))
+    # Both take backslashes off twice: to split words, then to expand variables. In Portage an
+    # apostrophe switches the second off, unless it comes out of a variable.
+    escapes = {"\\": "\\" * 4, '"': '\\"', "$": "\\$", "'": "${DOTGENTOO_APOSTROPHE}"}
+    table = str.maketrans(escapes)
+    lines = ['DOTGENTOO_APOSTROPHE="\'"\n'] if any("'" in v for v in variables.values()) else []
+    lines += [f'{name}="{value.translate(table)}"\n' for name, value in sorted(variables.items())]
+    return "".join(lines)

@@ -1,8 +1,10 @@
 """The ephemeral repository as a class that ``pkgcore.conf`` can name."""
 
+import tempfile
 import weakref
 from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from pkgcore.config.hint import ConfigHint
@@ -39,7 +41,8 @@ class ProjectRepository(UnconfiguredTree):
         self._project = project = read_project(path, ebuild=ebuild)
         held = ExitStack()
         weakref.finalize(self, held.close)
-        self._directory = held.enter_context(workspace())
+        # pquery confines itself to writing there, and must still be able to clean up.
+        self._directory = held.enter_context(workspace(Path(tempfile.gettempdir())))
         names = [master.repo_id for master in masters]
         name = repo_id or repository_name(project, names)
         staged = self._directory / "repo"

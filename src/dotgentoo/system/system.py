@@ -169,11 +169,11 @@ def _renamed(project: Project, repositories: Repositories) -> PackageSettings:
 
 
 @contextmanager
-def workspace() -> Iterator[Path]:
+def workspace(parent: Path | None = None) -> Iterator[Path]:
     """A temporary directory that the user whom root builds as can read."""
     # /tmp is often memory, and a snapshot can be large.
     roomy = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
-    parent = Path("/var/tmp" if roomy else tempfile.gettempdir()).resolve()
+    parent = (parent or Path("/var/tmp" if roomy else tempfile.gettempdir())).resolve()
     with scratch_directory(parent, "dotgentoo-run-") as directory:
         if os.getuid() == 0:
             try:

@@ -53,6 +53,9 @@ def _portage_variables(system: System, emerge: Path) -> dict[str, str]:
         if not os.path.lexists(link := directory / "share/portage"):
             make_readable_directory(link.parent)
             link.symlink_to(prefix / "share/portage")
+            # has_version -b looks here.
+            make_readable_directory(directory / "var/db")
+            (directory / "var/db/pkg").symlink_to(system.root / "var/db/pkg")
         variables |= {"PORTAGE_OVERRIDE_EPREFIX": str(directory), "EPREFIX": ""}
     if os.getuid() != 0 or not is_gentoo():
         variables["PORTAGE_DEPCACHEDIR"] = str(cache_home() / "portage")

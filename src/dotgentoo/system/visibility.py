@@ -46,7 +46,7 @@ class Visibility:
         self._repositories = repositories
         self._profiles = [directory for directory, _ in variables.profiles]
         self._accepted = variables.enabled("ACCEPT_KEYWORDS")
-        self._testing = tuple(f"~{word}" for word in self._accepted if word[0] not in "~-")
+        self._testing = (f"~{self.arch}",)
         self._added_keywords = self._tables("package.keywords")
         self._accept_keywords = [*self._tables("package.accept_keywords"), Table(settings.keywords)]
         self._user_masks = Table(settings.mask)
