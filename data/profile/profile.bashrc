@@ -9,6 +9,7 @@ _dotgentoo_prepend() {
 }
 
 _dotgentoo_search_root() {
+	# shellcheck disable=SC2153
 	local root=${ROOT%/} libdir
 	[[ -n ${root} && ${CBUILD:-${CHOST}} == "${CHOST}" ]] || return 0
 

@@ -35,9 +35,9 @@ def sample(system, count, seed):
     return desktop + generator.sample(sorted(set(keys) - set(desktop)), count - len(desktop))
 
 
-def run_emerge(system, target):
+def run_emerge(system, target, *more):
     """The run, and the packages if emerge found a plan, with or without USE changes."""
-    options = ["--pretend", "--quiet", "--color=n", "--autounmask-use=y"]
+    options = ["--pretend", "--quiet", "--color=n", "--autounmask-use=y", *more]
     run = measure([BIN / "emerge", *options, target], {"PORTAGE_OVERRIDE_EPREFIX": str(system)})
     said = run.stdout + run.stderr
     refused = re.search(
@@ -73,7 +73,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("system", type=Path)
     parser.add_argument("--targets", type=Path, help="a file whose lines start with a package")
-    parser.add_argument("--sample", type=int, default=30, help="how many to draw, without --targets")
+    parser.add_argument(
+        "--sample", type=int, default=30, help="how many to draw, without --targets"
+    )
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     system = options.system.resolve()
@@ -82,7 +84,7 @@ def main():
     else:
         targets = sample(system, options.sample, options.seed)
 
-    pairs, same, invalid, only_ours = [], 0, 0, 0
+    pairs, same, same_later, invalid, only_ours = [], 0, 0, 0, 0
     with tempfile.TemporaryDirectory() as scratch:
         run_emerge(system, targets[0])
         for target in targets:
@@ -99,7 +101,13 @@ def main():
             pairs.append((ours, theirs))
             found = packages_of(plan)
             same += found == expected
-            if found != expected:
+            if found == expected:
+                continue
+            # emerge stops at its first USE changes, without adding what those then need.
+            if run_emerge(system, target, "--autounmask-backtrack=y")[1] == found:
+                same_later += 1
+                print(f"{target}: the same once emerge has --autounmask-backtrack=y", flush=True)
+            else:
                 print(f"{target}: only dotgentoo: {sorted(found - expected)}")
                 print(f"{target}: only emerge: {sorted(expected - found)}", flush=True)
 
@@ -110,6 +118,7 @@ def main():
     print(f"peak MiB: dotgentoo {peaks[0]:.0f}, emerge {peaks[1]:.0f}")
     report("invalid or missing plans", invalid, 0)
     report("same package set, %", 100 * same / len(pairs), 95, at_least=True)
+    print(f"with --autounmask-backtrack=y, %: {100 * (same + same_later) / len(pairs):.2f}")
     report("median time / emerge's", seconds[0] / seconds[1], 0.5)
     report("memory / emerge's, worst target", max(a.peak_mib / b.peak_mib for a, b in pairs), 1)
 

@@ -27,9 +27,19 @@ class Package:
             return True
 
         def is_on(flag):
-            if flag in self.iuse or flag in IMPLICIT or flag.startswith(("prefix", "elibc_", "kernel_")):
+            if (
+                flag in self.iuse
+                or flag in IMPLICIT
+                or flag.startswith(("prefix", "elibc_", "kernel_"))
+            ):
                 return flag in self.use
-            return True if flag in atom.use.missing_enabled else False if flag in atom.use.missing_disabled else None
+            return (
+                True
+                if flag in atom.use.missing_enabled
+                else False
+                if flag in atom.use.missing_disabled
+                else None
+            )
 
         return all(is_on(f) is True for f in atom.use.enabled) and all(
             is_on(f) is False for f in atom.use.disabled
@@ -76,7 +86,9 @@ def faults(system, plan):
     for step in (step for step in plan["steps"] if step["repo"] == "gentoo"):
         cached = (system / "repo/metadata/md5-cache" / step["cpv"]).read_text().splitlines()
         package = Package(step["cpv"], dict(line.split("=", 1) for line in cached), step["use"])
-        if not check_required_use(package.keys.get("REQUIRED_USE", ""), package.use, lambda f: True):
+        if not check_required_use(
+            package.keys.get("REQUIRED_USE", ""), package.use, lambda f: True
+        ):
             yield f"{package.cpv}: REQUIRED_USE"
         for node in unmet(package, "BDEPEND", "DEPEND", "IDEPEND", blockers=False):
             yield f"{package.cpv} is built without {node}"

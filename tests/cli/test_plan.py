@@ -7,7 +7,12 @@ import pytest
 
 from tests.support.site import BIN, contents, write
 
-NO_CHANGES = {"package.use": [], "package.accept_keywords": [], "package.unmask": [], "package.license": []}
+NO_CHANGES = {
+    "package.use": [],
+    "package.accept_keywords": [],
+    "package.unmask": [],
+    "package.license": [],
+}
 
 
 @pytest.fixture
@@ -63,7 +68,10 @@ def test_required_use_against_the_use_option(site):
 def test_changes_can_be_pasted(needy):
     before = contents(needy.project)
     changes = needy.plan_json(status=1)["changes"]
-    assert changes == NO_CHANGES | {"package.use": [">=t/a-1 x"], "package.accept_keywords": ["=t/b-1 ~amd64"]}
+    assert changes == NO_CHANGES | {
+        "package.use": [">=t/a-1 x"],
+        "package.accept_keywords": ["=t/b-1 ~amd64"],
+    }
     steps = needy.plan_json("--autounmask")["steps"]
     assert contents(needy.project) == before
     write(needy.dot, {name: "\n".join(lines) for name, lines in changes.items()})
@@ -87,7 +95,9 @@ def test_write_keeps_a_files_form(needy):
     needy.run("plan", "--write")
     new = (needy.dot / "package.use").read_bytes()
     assert new.startswith(old) and new.decode("utf-16").endswith("\r\n>=t/a-1 x\r\n")
-    assert (needy.dot / "package.accept_keywords/autounmask").read_text().endswith("=t/b-1 ~amd64\n")
+    assert (
+        (needy.dot / "package.accept_keywords/autounmask").read_text().endswith("=t/b-1 ~amd64\n")
+    )
     assert needy.plan_json()["changes"] == NO_CHANGES
 
 

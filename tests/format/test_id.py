@@ -38,9 +38,15 @@ def test_worked_examples(case, tmp_path):
         ({"package.keywords": "a/b ~x ** -* ~*"}, "\na/b -* ~*\n"),
         ({"package.keywords": "a/b -~* ** -**"}, "\na/b -** -~*\n"),
         ({"package.mask": "b/b\nB/b\n<b/b-1"}, "#mask\n<b/b-1\nB/b\nb/b\n"),
-        ({"overlays/1": "[a]\nk = 1\n", "overlays/2": "[DEFAULT]\nk=2\nj: 3"}, "[a]\nj = 3\nk = 1\n"),
+        (
+            {"overlays/1": "[a]\nk = 1\n", "overlays/2": "[DEFAULT]\nk=2\nj: 3"},
+            "[a]\nj = 3\nk = 1\n",
+        ),
         ({"overlays": "[a]\nk = 1\nj = 1", "portage/repos.conf": "[a]\nK = 2"}, "j = 1\nk = 2\n"),
-        ({"overlays": "[a]\nk = x \t y # why\n  http://z/?a=b\n; c"}, "[a]\nk = x y http://z/?a=b\n"),
+        (
+            {"overlays": "[a]\nk = x \t y # why\n  http://z/?a=b\n; c"},
+            "[a]\nk = x y http://z/?a=b\n",
+        ),
         ({"overlays": "[é]\n[z]\n[Z]\n"}, "[Z]\n[z]\n[é]\n"),
     ],
 )

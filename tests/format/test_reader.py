@@ -63,7 +63,10 @@ def test_the_nearest_directory_is_the_default(dot, tmp_path):
     ("name", "line"),
     [
         *(("package.mask", atom) for atom in ["foo", "a/b-1", ">=a/b", "!a/b", "a/b[x]", "=", "*"]),
-        *(("package.unmask", atom) for atom in [">=*/*-1", "a/**", "a/b/c", "-a/b", "a/é", "*/b-1"]),
+        *(
+            ("package.unmask", atom)
+            for atom in [">=*/*-1", "a/**", "a/b/c", "-a/b", "a/é", "*/b-1"]
+        ),
         ("package.use", "a/b x,y"),
         ("package.use", "a/b --x"),
         ("package.use", "a/b x \\"),
@@ -123,7 +126,11 @@ def test_show_and_its_warnings_without_bash(dot):
         "portage/package.license": "*/* *",
         "portage/repos.conf/sci": "[sci]\nlocation = /home/someone/sci",
     }
-    result = cli("show", write(dot, files), "--format", "json", env={"PATH": "/nowhere"})
+    spy = write(dot.parent, {"bash": f"#!/bin/sh\necho > {dot.parent}/ran"}) / "bash"
+    spy.chmod(0o755)
+    result = cli("show", write(dot, files), "--format", "json", env={"PATH": str(spy.parent)})
+    cli("id", dot, env={"PATH": str(spy.parent)})
+    assert not (dot.parent / "ran").exists()
     shown = json.loads(result.stdout)
     assert shown["package"] == "a/new-9999"
     assert shown["overlays"] == {"sci": {"location": "/home/someone/sci"}}

@@ -8,7 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import dotgentoo
-from tests.support.site import BIN, cli, contents, copy_example, free_port, serving, wait_until, write
+from tests.support.site import (
+    BIN,
+    cli,
+    contents,
+    copy_example,
+    free_port,
+    serving,
+    wait_until,
+    write,
+)
 
 
 def test_an_uncommitted_edit_is_installed_and_nothing_else_changes(site, backend):
@@ -120,14 +129,21 @@ def test_changes_apply_to_this_run_only(site, backend):
 @pytest.mark.parametrize("sums", ["none", "right", "wrong"])
 def test_downloads_are_checked_where_the_manifest_has_sums(site, backend, sums):
     port = free_port()
-    site.ebuild('src_install() { insinto /; newins "${DISTDIR}"/data data; }', SRC_URI=f"http://127.0.0.1:{port}/data", RESTRICT="mirror")
+    site.ebuild(
+        'src_install() { insinto /; newins "${DISTDIR}"/data data; }',
+        SRC_URI=f"http://127.0.0.1:{port}/data",
+        RESTRICT="mirror",
+    )
     if sums != "none":
         data = b"data" if sums == "right" else b"else"
-        line = f"DIST data 4 BLAKE2B {hashlib.blake2b(data).hexdigest()} SHA512 {hashlib.sha512(data).hexdigest()}\n"
+        blake2b, sha512 = hashlib.blake2b(data).hexdigest(), hashlib.sha512(data).hexdigest()
+        line = f"DIST data 4 BLAKE2B {blake2b} SHA512 {sha512}\n"
         write(site.dot, {"t/project/Manifest": line + "EBUILD stale 1 SHA512 00\n"})
     write(site.config, {"make.conf": f'GENTOO_MIRRORS="http://127.0.0.1:{port}"'})
     served = write(site.top / "served", {"data": "data"})
-    with serving([sys.executable, "-m", "http.server", "-b", "127.0.0.1", "-d", served, str(port)], port):
+    with serving(
+        [sys.executable, "-m", "http.server", "-b", "127.0.0.1", "-d", served, str(port)], port
+    ):
         result = site.run("install", "--with", backend, status=int(sums == "wrong"))
     assert (site.root / "data").exists() == (sums != "wrong")
     assert ("failed in the fetch phase" in result.stderr) == (sums == "wrong")
@@ -149,9 +165,16 @@ src_install() { doheader ${PN}.h; }
 @pytest.fixture
 def cycle(site):
     """Neither compiles with x unless the other's header is there; a also needs b's x."""
-    pause = f"pause() {{ while [[ -e {site.top}/hold ]]; do touch {site.top}/held; sleep 0.1; done; }}"
+    pause = (
+        f"pause() {{ while [[ -e {site.top}/hold ]]; do touch {site.top}/held; sleep 0.1; done; }}"
+    )
     site.ebuild(RDEPEND="t/b")
-    site.add("a-1", f"{pause}; OTHER=b NEEDS=HAS_b_x PAUSE=pause{LIBRARY}", IUSE="+x", DEPEND="x? ( t/b[x] )")
+    site.add(
+        "a-1",
+        f"{pause}; OTHER=b NEEDS=HAS_b_x PAUSE=pause{LIBRARY}",
+        IUSE="+x",
+        DEPEND="x? ( t/b[x] )",
+    )
     site.add("b-1", f"OTHER=a NEEDS=HAS_a{LIBRARY}", IUSE="+x", DEPEND="x? ( t/a )")
     return site
 

@@ -98,10 +98,14 @@ def random_ebuild(random, name, version):
 
     def atom():
         flags = [None] * 6 + ["x", "-x", "y"] + [f + s for f in sorted(iuse) for s in "?="]
-        return Atom(random.choice(NAMES), random.choice([None, None, None, 1, 2]), random.choice(flags))
+        return Atom(
+            random.choice(NAMES), random.choice([None, None, None, 1, 2]), random.choice(flags)
+        )
 
     def dependency():
-        condition = random.choice([None, *sorted(iuse), *sorted(iuse), *(f"!{f}" for f in sorted(iuse))])
+        condition = random.choice(
+            [None, *sorted(iuse), *sorted(iuse), *(f"!{f}" for f in sorted(iuse))]
+        )
         if random.random() < 0.12:
             other = random.choice([n for n in NAMES if n != name])
             blocker = Atom(other, random.choice([None, 1]), random.choice([None, "x"]), True)

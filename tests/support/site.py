@@ -1,4 +1,4 @@
-"""A small Gentoo host in a temporary directory: a repository, a configuration, a root, a project."""
+"""A small Gentoo host in a temporary directory: repository, configuration, root and project."""
 
 import hashlib
 import json
@@ -111,7 +111,7 @@ def serving(command, port):
 
 def ebuild_text(keys, body=""):
     lines = "".join(f"{key}={shlex.quote(value)}\n" for key, value in keys.items())
-    return lines + (f'S=${{WORKDIR}}\n{body}\n' if body else "S=${WORKDIR}\n")
+    return lines + (f"S=${{WORKDIR}}\n{body}\n" if body else "S=${WORKDIR}\n")
 
 
 def full_name(name):

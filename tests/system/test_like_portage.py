@@ -38,7 +38,10 @@ def random_site(site, chance):
         atoms = [name, f"={name}-1", f">={name}-1", f">={name}-2", f"~{name}-2", f"{name}:0"]
         atoms += ["*/*", "t/*", "*/*::gentoo", f"{name}::over"] if user else []
         picked = chance.sample(atoms, chance.randint(0, 4 if words else 1))
-        return "".join(f"{atom} {chance.choice(words)} {some(words)}\n" if words else f"{atom}\n" for atom in picked)
+        return "".join(
+            f"{atom} {chance.choice(words)} {some(words)}\n" if words else f"{atom}\n"
+            for atom in picked
+        )
 
     switches = FLAGS + [f"-{flag}" for flag in FLAGS]
     over = site.overlay("over")
@@ -47,7 +50,9 @@ def random_site(site, chance):
             (over if number == 5 else site.repo).add(
                 f"p{number}-{version}",
                 IUSE=" ".join(chance.choice(["", "+"]) + flag for flag in FLAGS),
-                KEYWORDS=chance.choice(["amd64", "amd64", "amd64", "~amd64", "x86", "~x86", "", "-* x86"]),
+                KEYWORDS=chance.choice(
+                    ["amd64", "amd64", "amd64", "~amd64", "x86", "~x86", "", "-* x86"]
+                ),
                 LICENSE=chance.choice(["MIT", "MIT", "Shut", "|| ( Shut BSD )", "x? ( Shut )"]),
             )
     write(
@@ -71,9 +76,12 @@ def random_site(site, chance):
         site.config,
         {
             "repos.conf/over": f"[over]\nlocation = {over.path}\n",
-            "make.conf": f'USE="{some([*switches, "-*"])}"\n{targets}\nACCEPT_KEYWORDS="{keywords}"\n',
+            "make.conf": f'USE="{some([*switches, "-*"])}"\n'
+            f'{targets}\nACCEPT_KEYWORDS="{keywords}"\n',
             "package.use": lines(resets, user=True) + lines(resets, user=True),
-            "package.accept_keywords": lines(["~amd64", "-~amd64", "**", "*", "~*", "-*"], user=True)
+            "package.accept_keywords": lines(
+                ["~amd64", "-~amd64", "**", "*", "~*", "-*"], user=True
+            )
             + "t/p1\n",
             "package.license": lines(["Shut", "-Shut", "*", "-@FREE", "-*"], user=True),
             "package.mask": lines([], user=True),
@@ -86,7 +94,10 @@ def ask_portage(site, config_root):
     (site.top / "share").mkdir(exist_ok=True)
     if not (link := site.top / "share/portage").exists():
         link.symlink_to(f"{sys.prefix}/share/portage")
-    environment = {"PORTAGE_OVERRIDE_EPREFIX": str(site.top), "PORTAGE_CONFIGROOT": str(config_root)}
+    environment = {
+        "PORTAGE_OVERRIDE_EPREFIX": str(site.top),
+        "PORTAGE_CONFIGROOT": str(config_root),
+    }
     answer = subprocess.check_output([sys.executable, "-c", ASK_PORTAGE], env=environment)
     return {cpv: use for cpv, use in json.loads(answer).items() if "project" not in cpv}
 

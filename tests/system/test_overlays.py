@@ -31,11 +31,24 @@ def planned(site, *arguments):
 @pytest.mark.parametrize("kind", ["git", "rsync"])
 def test_sync_from_a_server_then_from_the_cache(site, overlay, kind):
     port = free_port()
-    module = f"use chroot = no\nuid = {os.getuid()}\ngid = {os.getgid()}\n[over]\npath = {overlay.path}"
+    module = (
+        f"use chroot = no\nuid = {os.getuid()}\ngid = {os.getgid()}\n[over]\npath = {overlay.path}"
+    )
     write(site.top, {"rsyncd.conf": module})
     server = {
-        "git": [f"{git(site.top, '--exec-path')}/git-daemon", "--listen=127.0.0.1", "--export-all", f"--base-path={site.top}"],
-        "rsync": ["rsync", "--daemon", "--no-detach", "--address=127.0.0.1", f"--config={site.top}/rsyncd.conf"],
+        "git": [
+            f"{git(site.top, '--exec-path')}/git-daemon",
+            "--listen=127.0.0.1",
+            "--export-all",
+            f"--base-path={site.top}",
+        ],
+        "rsync": [
+            "rsync",
+            "--daemon",
+            "--no-detach",
+            "--address=127.0.0.1",
+            f"--config={site.top}/rsyncd.conf",
+        ],
     }[kind]
     declare(site, sync_type=kind, sync_uri=f"{kind}://127.0.0.1:{port}/over")
     assert "not in the cache" in site.run("plan", "--offline", status=2).stderr
@@ -70,7 +83,9 @@ def test_a_branch(site, overlay):
     git(overlay.path, "branch", "stable")
     overlay.add("a-2")
     commit(overlay.path)
-    declare(site, sync_uri=overlay.path, sync_git_clone_extra_opts="--branch=stable --upload-pack=x")
+    declare(
+        site, sync_uri=overlay.path, sync_git_clone_extra_opts="--branch=stable --upload-pack=x"
+    )
     assert planned(site) == "t/a-1"
 
 

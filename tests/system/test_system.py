@@ -53,12 +53,15 @@ def test_the_project_is_layered_over_the_host(site):
         {"metadata/layout.conf": "repo-name = science\nmasters = gentoo\nthin-manifests = false"},
         {"metadata/layout.conf": "masters = absent", "profiles/repo_name": "gentoo"},
         {"t/project/Manifest": "EBUILD project-99999.ebuild 1 BLAKE2B 00 SHA512 00\n"},
-        {"profiles/repo_name": "local\r\n", "overlays/own": "[local]\nlocation = /nowhere\n[gentoo]"},
+        {
+            "profiles/repo_name": "local\r\n",
+            "overlays/own": "[local]\nlocation = /nowhere\n[gentoo]",
+        },
     ],
 )
 def test_untidy_repositories_install(site, files, backend):
     science = site.overlay("science")
-    write(science.path, {"eclass/sci.eclass": 'src_install() { keepdir /from-sci; }\n'})
+    write(science.path, {"eclass/sci.eclass": "src_install() { keepdir /from-sci; }\n"})
     text = '\ufeff# caf\xe9\nEAPI=7\ninherit sci\nSLOT="0"\nS=${WORKDIR}\n'.replace("\n", "\r\n")
     write(site.dot, files | {"t/project/project-99999.ebuild": text, "overlays/s": "[science]"})
     site.run("install", "--repo", f"science={science.path}", "--with", backend)
@@ -121,7 +124,16 @@ def test_the_snapshot(site, tmp_path):
     site.root = site.project / "root"
     with site.open() as system:
         snapshot = contents(system.config_dir / "dotgentoo/source")
-    names = {".gitignore", "a.c", "inside", "new file", "outside", "sub", "sub/.gitignore", "sub/kept"}
+    names = {
+        ".gitignore",
+        "a.c",
+        "inside",
+        "new file",
+        "outside",
+        "sub",
+        "sub/.gitignore",
+        "sub/kept",
+    }
     assert {name for name in snapshot if not name.startswith(".gentoo")} == names
     assert snapshot["a.c"] == (0o100644, b"new")
     assert (snapshot["inside"][1], snapshot["outside"][1]) == ("a.c", str(tmp_path / "secret"))
@@ -180,13 +192,18 @@ def test_a_project_that_needs_the_tree_is_told_how_to_get_it(site):
     assert "inherits distutils-r1" in said and "dotgentoo sync --gentoo" in said
     assert str(site.dot / "t/project/project-99999.ebuild") in said
 
-    files = {"eclass/distutils-r1.eclass": "", "profiles/profiles.desc": "amd64 default stable\narm64 default stable"}
+    files = {
+        "eclass/distutils-r1.eclass": "",
+        "profiles/profiles.desc": "amd64 default stable\narm64 default stable",
+    }
     commit(write(site.repo.path, files))
     cli("sync", "--gentoo", "--from", site.repo.path)
     assert "using the profile default" in cli("plan", site.project, "--offline").stderr
 
 
-@pytest.mark.parametrize("command", [["install"], ["exec", "--", "true"], ["config", "--output", "o"]])
+@pytest.mark.parametrize(
+    "command", [["install"], ["exec", "--", "true"], ["config", "--output", "o"]]
+)
 def test_never_into_the_slash_of_another_distribution(site, command):
     (site.top / "link").symlink_to("/")
     name, *rest = command
@@ -225,7 +242,14 @@ def test_the_repository_class_in_pkgcore_conf(site):
         root = {site.root}
         config_dir = {site.config}
     """.replace("    ", "")
-    write(site.profile, {"make.defaults": (site.profile / "make.defaults").read_text() + f'FETCHCOMMAND="false \\$URI \\$FILE"\nDISTDIR="{site.top}"\nPORTAGE_TMPDIR="{site.top}"'})
+    write(
+        site.profile,
+        {
+            "make.defaults": (site.profile / "make.defaults").read_text()
+            + 'FETCHCOMMAND="false \\$URI \\$FILE"\n'
+            + f'DISTDIR="{site.top}"\nPORTAGE_TMPDIR="{site.top}"'
+        },
+    )
     conf = write(site.top, {"pkgcore.conf": text, "world": ""}) / "pkgcore.conf"
     query = subprocess.check_output([BIN / "pquery", "--config", conf, "t/project"], text=True)
     assert query.split() == ["t/project-99999"]

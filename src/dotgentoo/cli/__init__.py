@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from ..compat.startup import never_run_bash
 from ..errors import DotgentooError
 from .console import notify
 from .parser import parse
@@ -19,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # pkgcore's complaints are about files that are not the user's, or are reported anyway.
         logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
     try:
+        if options.command in ("id", "show", "sync"):
+            never_run_bash()
         status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()
         return status

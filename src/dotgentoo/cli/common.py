@@ -19,7 +19,9 @@ def project_of(options: Namespace) -> Project:
     return project
 
 
-def system_of(options: Namespace, directory: Path | None = None) -> AbstractContextManager["System"]:
+def system_of(
+    options: Namespace, directory: Path | None = None
+) -> AbstractContextManager["System"]:
     from ..system import open_system
 
     return open_system(

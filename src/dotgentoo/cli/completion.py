@@ -10,7 +10,7 @@ _COMPLETERS = {"DIR": shtab.DIRECTORY, "OUT": shtab.DIRECTORY, "PATH": shtab.FIL
 def _mark_paths(parser: ArgumentParser) -> None:
     for action in parser._actions:
         if action.metavar in _COMPLETERS:
-            action.complete = _COMPLETERS[action.metavar]  # type: ignore[attr-defined,index]
+            action.complete = _COMPLETERS[action.metavar]  # type: ignore[attr-defined]
         for command in action.choices.values() if isinstance(action.choices, dict) else ():
             _mark_paths(command)
 

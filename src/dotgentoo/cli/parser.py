@@ -16,7 +16,12 @@ def _name_and_path(text: str) -> tuple[str, str]:
 
 def _project(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("directory", nargs="?", metavar="DIR", help="a project or its .gentoo (default: the nearest)")
+    add(
+        "directory",
+        nargs="?",
+        metavar="DIR",
+        help="a project or its .gentoo (default: the nearest)",
+    )
     add("--ebuild", metavar="PATH", help="choose among several ebuilds")
 
 
@@ -50,10 +55,14 @@ def _planning(parser: ArgumentParser) -> None:
     _system(parser)
     add = parser.add_argument
     add("--onlydeps", action="store_true", help="leave out the project itself")
-    add("--autounmask", action="store_true", help="apply needed USE and keyword changes to this run")
+    add(
+        "--autounmask", action="store_true", help="apply needed USE and keyword changes to this run"
+    )
     add("--unmask", action="store_true", help="apply needed package.unmask changes to this run")
     add("--accept-licenses", action="store_true", help="accept needed licences for this run")
-    add("--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs")
+    add(
+        "--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs"
+    )
     add("--write", action="store_true", help="as --autounmask, and save applied changes in .gentoo")
     add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
 
@@ -95,7 +104,9 @@ def _config(parser: ArgumentParser) -> None:
 def _sync(parser: ArgumentParser) -> None:
     _project(parser)
     parser.add_argument("--gentoo", action="store_true", help="fetch the Gentoo repository instead")
-    parser.add_argument("--from", dest="uri", metavar="URI", help="with --gentoo: a git or rsync mirror")
+    parser.add_argument(
+        "--from", dest="uri", metavar="URI", help="with --gentoo: a git or rsync mirror"
+    )
 
 
 def _completion(parser: ArgumentParser) -> None:
@@ -109,7 +120,11 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "plan": ("print the ordered builds, and the changes that they need", _plan, ""),
     "install": ("build and merge the working tree", _install, "[-- ARGUMENT...]"),
     "config": ("write the combined configuration, for stock tools", _config, ""),
-    "exec": ("run emerge, pmerge, pquery or pkgcheck with the project visible", _system, "-- COMMAND..."),
+    "exec": (
+        "run emerge, pmerge, pquery or pkgcheck with the project visible",
+        _system,
+        "-- COMMAND...",
+    ),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the cache", _sync, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }
@@ -125,13 +140,15 @@ def build_parser(only: str | None = None) -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (summary, add_options, rest) in COMMANDS.items():
         if only in (None, name):
-            command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+            command = commands.add_parser(
+                name, help=summary, description=summary, allow_abbrev=False
+            )
             add_options(command)
             command.add_argument(
                 "--debug", action="store_true", default=argparse.SUPPRESS, help=debug_help
             )
             if rest:
-                command.epilog = f"The options may be followed by {rest.strip('[]')}"
+                command.epilog = f"After the options: {rest}"
     return parser
 
 

@@ -62,7 +62,9 @@ def _show_why(system: System, plan: Plan, options: Namespace) -> int:
     try:
         restriction = parse_atom(text if "/" in text else f"*/{text}")
     except ValueError as error:
-        raise InputError(f"--why: invalid atom {text!r}: {error}", remedy="write category/name") from None
+        raise InputError(
+            f"--why: invalid atom {text!r}: {error}", remedy="write category/name"
+        ) from None
     chains = render.why(plan, system, restriction)
     if options.format == "json":
         print_json(plan.to_json() | {"why": chains})

@@ -86,7 +86,7 @@ def read_repos_conf(tops: Iterable[Path], problems: list[Problem]) -> ReposConf:
     for name, header, settings in sections:
         first = headers.setdefault(name, header)
         if first is not header and name != "DEFAULT":
-            message = f"[{name}] is also declared in {first.path.name}:{first.number}"
+            message = f"[{name}] is also declared in {first.path}:{first.number}"
             remedy = "keep one of the two sections"
             problems.append(header.problem("DuplicateOverlay", message, remedy, fatal=False))
         merged.setdefault(name, {}).update((setting.key, setting) for setting in settings)

@@ -47,7 +47,8 @@ def report_unread_settings(directory: Path, problems: list[Problem]) -> None:
     unread = [
         path
         for path in list_directory(top, problems)
-        if path.name == "repos.conf" or (path.name.startswith("package.") and path.name not in FILES)
+        if path.name == "repos.conf"
+        or (path.name.startswith("package.") and path.name not in FILES)
     ]
     if os.path.isdir(portage):
         known = {*FILES, "make.conf", "repos.conf"}
@@ -58,9 +59,7 @@ def report_unread_settings(directory: Path, problems: list[Problem]) -> None:
         problems.append(Problem("UnknownFile", message, path, remedy=remedy, fatal=False))
 
 
-def read_leniently(
-    directory: Path, wanted: Path | None, problems: list[Problem]
-) -> Project | None:
+def read_leniently(directory: Path, wanted: Path | None, problems: list[Problem]) -> Project | None:
     """Read all that can be read. None if there is no telling which ebuild is the project's."""
     ebuild, ebuilds = choose_ebuild(directory, wanted, problems)
     overlays = read_repos_conf(overlay_files(directory), problems).overlays

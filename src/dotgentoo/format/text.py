@@ -90,7 +90,7 @@ def list_directory(path: Path, problems: list[Problem]) -> list[Path]:
 
 def files_below(top: Path, problems: list[Problem]) -> list[Path]:
     """``top`` itself if it is a file, else the files below it in reading order."""
-    found = []
+    found: list[Path] = []
     pending = [(top, 0)] if os.path.lexists(top) else []
     for _ in range(MAX_FILES):
         if not pending:

@@ -48,7 +48,12 @@ def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
 
 def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:
     """Entries under which Portage sees these builds as the plan does."""
-    entries: dict[str, list[tuple[str, ...]]] = {"keywords": [], "unmask": [], "use": [], "license": []}
+    entries: dict[str, list[tuple[str, ...]]] = {
+        "keywords": [],
+        "unmask": [],
+        "use": [],
+        "license": [],
+    }
     visibility = system.visibility
     for step in steps:
         package, use = step.build
@@ -61,7 +66,9 @@ def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:
         if licenses := visibility.missing_licenses(package, use):
             entries["license"].append((atom, *licenses))
         if package.iuse:
-            entries["use"].append((atom, *(f if f in use else f"-{f}" for f in sorted(package.iuse))))
+            entries["use"].append(
+                (atom, *(f if f in use else f"-{f}" for f in sorted(package.iuse)))
+            )
     return PackageSettings(
         **{kind: tuple(make_entry(*words) for words in lines) for kind, lines in entries.items()}
     )

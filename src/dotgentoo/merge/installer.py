@@ -95,7 +95,9 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
         for step in job.steps:
             done += 1
             note = " (temporary)" if step.temporary else ""
-            system.notify(f">>> Building ({done} of {len(plan.steps)}) {step.cpv}::{step.repo}{note}")
+            system.notify(
+                f">>> Building ({done} of {len(plan.steps)}) {step.cpv}::{step.repo}{note}"
+            )
             unfinished.update(step.leaves_unfinished)
         record_unfinished(system.root, inherited | unfinished)
         log, before = _log_of(system, job), _stamp(system, job)

@@ -11,7 +11,9 @@ from .terms import Solution
 from .world import Build, Universe, World
 
 
-def _dependencies(universe: Universe, build: Build, before: World, final: World) -> list[Dependency]:
+def _dependencies(
+    universe: Universe, build: Build, before: World, final: World
+) -> list[Dependency]:
     found = []
     for requirement in universe.requirements(build):
         world = before if requirement.at_build_time else final

@@ -70,6 +70,7 @@ class Attempt:
             if count < len(facts) - later:
                 self._selection.rewind(count)
                 return self._meet(requirement)
+        return None
 
     def _removed(self) -> list[Package]:
         permits = self._selection.demanded_by

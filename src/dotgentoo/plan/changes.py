@@ -66,7 +66,11 @@ def _change(system: System, solution: Solution, permits: list[Permit]) -> Change
         reasons.append(f"{package} has a licence that is not accepted")
     elif kind == "keywords":
         words = [f"={package.cpvstr}", str(visibility.missing_keyword(package))]
-        state = "has no keyword for" if words[1] == "**" else f"is keyworded {words[1]}, not accepted on"
+        state = (
+            "has no keyword for"
+            if words[1] == "**"
+            else f"is keyworded {words[1]}, not accepted on"
+        )
         reasons.append(f"{package} {state} {visibility.arch}")
     else:
         words = [f"={package.cpvstr}"]

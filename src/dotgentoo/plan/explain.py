@@ -15,7 +15,9 @@ from .world import Universe
 _CHAIN_LINES = 7
 _CAUSE_LINES = 4
 _CYCLE_LINES = 10
-_NEEDS_TREE = f"this needs the Gentoo repository, not the embedded base; get it with: {GET_THE_TREE}"
+_NEEDS_TREE = (
+    f"this needs the Gentoo repository, not the embedded base; get it with: {GET_THE_TREE}"
+)
 
 
 def _derivation(nogood: Nogood) -> list[Nogood]:
@@ -79,12 +81,15 @@ class _Explainer:
     def _rejections(self, cause: Nogood) -> list[Rejection]:
         """Clashes first: they hit the candidates that were otherwise fine."""
         unique = list(dict.fromkeys(cause.rejections))
-        return sorted(unique, key=lambda r: r.kind not in ("required-use", "slot-conflict", "blocked"))
+        return sorted(
+            unique, key=lambda r: r.kind not in ("required-use", "slot-conflict", "blocked")
+        )
 
     def _fixed_flags(self) -> list[str]:
         """Why the flags that lead to the cause could not be flipped."""
         fixed = [r for s in self._path[:-1] for r in s.rejections if r.kind == "flag-explicit"]
-        return [self._rejection(rejection)[0] for rejection in list(dict.fromkeys(fixed))[-2:]]
+        told = [self._rejection(rejection)[0] for rejection in list(dict.fromkeys(fixed))[-2:]]
+        return [text.replace("but", "and", 1) for text in told]
 
     def _other_side(self, cause: Nogood) -> list[str]:
         first = self._rejections(cause)[0]
@@ -95,7 +100,8 @@ class _Explainer:
                 for step in self._steps
                 if step.requirement and step.requirement != cause.requirement
                 if any(
-                    need.key == first.package.key and any(f.flag == first.detail for f in need.flags)
+                    need.key == first.package.key
+                    and any(f.flag == first.detail for f in need.flags)
                     for need in leaves(step.requirement.node)
                 )
             ]
@@ -121,6 +127,10 @@ class _Explainer:
             return text, "relax the dependency, or declare an overlay that has such a version"
         names = ", ".join(repository.name for repository in system.repositories.all[1:])
         text = f"but {need.key} is missing: it is in none of the repositories ({names})"
+        for tree in system.trees.values():
+            for command, *arguments in tree.config.updates.get(need.key, ()):
+                if command == "move":
+                    return text, f"it has been renamed; write {arguments[1].key}"
         category, name = need.key.split("/")
         known = {p for tree in system.trees.values() for p in tree.packages.get(category, ())}
         remedy = "declare the overlay that has it in .gentoo/overlays"
@@ -130,7 +140,9 @@ class _Explainer:
 
     def _broken(self, package: Package, reason: str) -> tuple[str, str]:
         remedy = "mend the ebuild"
-        if found := re.search(r"(?:unknown eclass|loading eclass):? '?([\w.+-]+?)(\.eclass)?\b'?(\s|$)", reason):
+        if found := re.search(
+            r"(?:unknown eclass|loading eclass):? '?([\w.+-]+?)(\.eclass)?\b'?(\s|$)", reason
+        ):
             reason = f"it inherits {found[1]}, and no repository has that eclass"
             remedy = "declare the overlay that has it in .gentoo/overlays"
             if self._system.repositories.embedded:

@@ -54,7 +54,9 @@ def blame(member: "str | Group", use: Container[str]) -> list[str]:
         assert inner is not None
         # Meeting a consequence beats giving up the flag that has it.
         return blame(inner, use) + ([member.flag] if member.flag else [])
-    met = [m for m in member.members if flags_hold(m, use) and (isinstance(m, str) or m.applies(use))]
+    met = [
+        m for m in member.members if flags_hold(m, use) and (isinstance(m, str) or m.applies(use))
+    ]
     # Of too many, the leftmost stays; of none, the leftmost comes on.
     return _flags_in(tuple(reversed(met)) if met else member.members)
 

@@ -96,7 +96,7 @@ def _split(word: str) -> tuple[Need, tuple[tuple[str, str, bool | None, str], ..
         if not (found := _USE_DEPENDENCY.fullmatch(dependency)) or not rest.endswith("]"):
             raise ValueError(f"invalid atom {word!r}")
         sign, flag, default, suffix = found.groups()
-        parts.append((sign, flag, default and default == "+", suffix))
+        parts.append((sign, flag, default == "+" if default else None, suffix))
     return plain_need(text)._replace(blocks=word[:2].count("!")), tuple(parts)
 
 

@@ -52,7 +52,9 @@ class Options:
         if flag not in package.iuse:
             return Rejection("no-flag", package, flag)
         if flag in flags.masked or flag in flags.forced:
-            return Rejection("flag-masked" if flag in flags.masked else "flag-forced", package, flag)
+            return Rejection(
+                "flag-masked" if flag in flags.masked else "flag-forced", package, flag
+            )
         if flag in flags.explicit:
             return Rejection("flag-explicit", package, flag)
         cost = Cost.AGAINST_PREFERENCE if flag in flags.preferred else Cost.FLAG

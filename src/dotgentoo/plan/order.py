@@ -51,6 +51,10 @@ class _Progress(NamedTuple):
     knots: list[Knot]
 
 
+def _is_blocker(node: Node) -> bool:
+    return isinstance(node, Need) and bool(node.blocks)
+
+
 def variants(
     universe: Universe, build: Build, failing: Callable[[Build], list[Requirement]], budget: Budget
 ) -> Iterator[Build]:
@@ -131,9 +135,8 @@ class Scheduler:
                     final and self._links_outdated(requirement, world)
                 ):
                     yield requirement
-            elif isinstance(need := requirement.node, Need) and need.blocks:
-                if not world.holds(need, tolerant=True):
-                    yield requirement
+            elif _is_blocker(requirement.node) and not world.holds(requirement.node, tolerant=True):
+                yield requirement
 
     def _drawbacks(self, build: Build, world: World, waiting: set[Build]) -> tuple[int, ...]:
         """How far from ideal it is to build this now, the worst kind first."""

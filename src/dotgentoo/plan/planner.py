@@ -56,6 +56,7 @@ class _Planner:
                 return outcome
             if not any(isinstance(assumption, Permit | Rule) for assumption in outcome.assumes):
                 break
+        assert isinstance(outcome, Nogood)
         for rule, error in self._cycle_errors.items():
             if rule in outcome.assumes:
                 raise error

@@ -1,5 +1,6 @@
 """A plan as text: emerge's list, a tree, a graph, or the reason for one package."""
 
+import itertools
 import json
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -123,7 +124,9 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
                 for provider in plan.world.providers(requirement.node)
             ]
         for provider, kind, atom in wanted:
-            links.setdefault(build, {}).setdefault(provider, f"{build.package} needs {atom} ({kind})")
+            links.setdefault(build, {}).setdefault(
+                provider, f"{build.package} needs {atom} ({kind})"
+            )
             if provider not in seen:
                 seen.add(provider)
                 queue.append(provider)
@@ -132,13 +135,15 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
     for build in dict.fromkeys([*parents, *plan.dependencies]):
         if matches(restriction, build.package):
             path = path_to(build, parents)
-            lines = [links[a][b] for a, b in zip(path, path[1:], strict=False)]
+            lines = [links[a][b] for a, b in itertools.pairwise(path)]
             if build == plan.target:
                 verdict = "is the project"
             elif build.package.installed:
                 verdict = "is installed already"
             else:
-                verdict = "is built for that" if lines else "is rebuilt, to keep the root consistent"
+                verdict = (
+                    "is built for that" if lines else "is rebuilt, to keep the root consistent"
+                )
             chains.append([*lines, f"{build.package} {verdict}"])
     return chains
 
@@ -152,7 +157,9 @@ def change_lines(changes: Collection[Change]) -> Iterator[str]:
 def as_changes(plan: Plan, accept: Collection[str], paint: Paint) -> Iterator[str]:
     for kind, option in ACCEPTED_BY.items():
         if changes := [change for change in plan.changes if change.kind == kind]:
-            what = f"Changes to {CHANGE_FILES[kind]}" if kind in CHANGE_FILES else "Blocked packages"
+            what = (
+                f"Changes to {CHANGE_FILES[kind]}" if kind in CHANGE_FILES else "Blocked packages"
+            )
             if kind not in accept:
                 verb = "apply" if kind in CHANGE_FILES else "unmerge"
                 title = f"{what} are {'needed' if kind in CHANGE_FILES else 'installed'}"

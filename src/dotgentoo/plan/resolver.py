@@ -41,7 +41,7 @@ class _Atom(restriction.base):
             object.__setattr__(self, name, value)
 
     def match(self, package: Any) -> bool:
-        return self._universe.accepts(self.need, package.build)
+        return bool(self._universe.accepts(self.need, package.build))
 
     def __hash__(self) -> int:
         return hash(self.need)

@@ -183,7 +183,9 @@ class Selection:
         while len(self.facts) > count:
             variable, value = self.facts.popitem()
             if isinstance(variable, str):
-                self._restore(value or self._system.installed.at(variable))
+                was_there = value or self._system.installed.at(variable)
+                assert was_there is not None
+                self._restore(was_there)
             elif isinstance(variable, tuple) and isinstance(package := variable[0], Source):
                 configured = self._system.flags.of(package).use & {variable[1]}
                 self.use[package] = (self.use[package] - {variable[1]}) | configured

@@ -16,6 +16,10 @@ class Build(NamedTuple):
     use: frozenset[str]
 
 
+def _versions_only(need: Need) -> Need:
+    return need._replace(text=need.text.partition(":")[0])
+
+
 class Universe:
     """A system's packages and their dependencies, remembered between passes."""
 
@@ -38,30 +42,29 @@ class Universe:
     def wrong_flags(self, need: Need, build: Build) -> list[str]:
         """The flags in which a build differs from what is needed."""
         package, use = build
+        known = package.iuse
         return [
             flag
             for flag, on, default in need.flags
-            if on != (flag in use if flag in package.iuse or flag in self.implicit else default)
+            if on != (flag in use if flag in known or flag in self.implicit else default)
         ]
 
     def accepts(self, need: Need, build: Build) -> bool:
-        return self.names(need, build.package) and not (need.flags and self.wrong_flags(need, build))
+        return self.names(need, build.package) and not (
+            need.flags and self.wrong_flags(need, build)
+        )
 
     def sources(self, need: Need) -> Iterator[Source]:
         """Matching ebuilds, best first. Broken ones too, whose slot cannot be known."""
+        any_slot = _versions_only(need) if parsed_atom(need.text).slot else None
         for source in self.system.catalog.versions(need.key):
-            if self.names(need, source):
-                yield source
-            elif parsed_atom(need.text).slot and source.broken and source not in need.excluded:
+            if self.names(need, source) or (any_slot and any_slot.names(source) and source.broken):
                 yield source
 
     def _is_provided(self, need: Need) -> bool:
         # As in Portage, package.provided knows neither slots nor flags.
-        provided = self.system.provided.get(need.key)
-        if not provided:
-            return False
-        versions_only = need._replace(text=need.text.partition(":")[0])
-        return any(versions_only.names(package) for package in provided)
+        provided = self.system.provided.get(need.key, ())
+        return any(_versions_only(need).names(package) for package in provided)
 
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
         """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
@@ -78,7 +81,9 @@ class Universe:
             if host := self.system.build_host:
                 tools = World(self, host)
                 found = [
-                    r for r in found if not (r.kind in ("BDEPEND", "IDEPEND") and tools.holds(r.node))
+                    r
+                    for r in found
+                    if not (r.kind in ("BDEPEND", "IDEPEND") and tools.holds(r.node))
                 ]
             known = self._requirements[build] = tuple(found)
         return known
@@ -120,7 +125,9 @@ class World:
 
     def builds(self, key: str) -> tuple[Build, ...]:
         if (known := self._by_key.get(key)) is None:
-            known = self._by_key[key] = tuple(Build(p, p.use) for p in self._installed.versions(key))
+            known = self._by_key[key] = tuple(
+                Build(p, p.use) for p in self._installed.versions(key)
+            )
         return known
 
     def at(self, package: Package) -> Build | None:
@@ -176,7 +183,9 @@ class World:
         queue = list(parents)
         for build in queue:
             for requirement in self._universe.requirements(build):
-                for provider in () if requirement.at_build_time else self.providers(requirement.node):
+                for provider in (
+                    () if requirement.at_build_time else self.providers(requirement.node)
+                ):
                     if provider not in parents:
                         parents[provider] = build
                         queue.append(provider)

@@ -30,7 +30,9 @@ class Catalog:
                 if os.path.isdir(f"{tree.location}/{key}"):
                     for version in tree.versions.get((category, name), ()):
                         with suppress(InvalidCPV):
-                            found.append(Source(tree.package_class(category, name, version), repo_id))
+                            found.append(
+                                Source(tree.package_class(category, name, version), repo_id)
+                            )
             self._by_key[key] = sorted(found, key=lambda source: source.raw, reverse=True)
         return self._by_key[key]
 

@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 
 #: Marks a directory as one of ours, and says which layout it has.
 MARKER = "dotgentoo/config-format"
-_WRITTEN_HERE = {*FILES, "make.conf", "make.profile", "repos.conf", "dotgentoo", "etc", "share", "var"}
+_WRITTEN_HERE = {
+    *FILES,
+    "make.conf",
+    "make.profile",
+    "repos.conf",
+    "dotgentoo",
+    "etc",
+    "share",
+    "var",
+}
 # What a host that is not Gentoo, or a user without root rights, cannot offer.
 _NO_PRIVILEGES = (
     "-ipc-sandbox -mount-sandbox -network-sandbox -news -pid-sandbox -userfetch -userpriv -usersync"

@@ -1,5 +1,6 @@
 """Where an overlay is fetched from, checked so that it can only be an address."""
 
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -56,7 +57,7 @@ def checked_uri(kind: str, uri: str, base: Path) -> str:
 def _branch(options: str) -> str | None:
     """Of git's extra options only the branch counts; others could run commands."""
     words = shlex.split(options.replace("--branch=", "--branch "))
-    names = [name for flag, name in zip(words, words[1:], strict=False) if flag in ("-b", "--branch")]
+    names = [name for flag, name in itertools.pairwise(words) if flag in ("-b", "--branch")]
     if names and not re.fullmatch(r"\w[\w./+-]*", names[-1]):
         raise ValueError(f"{names[-1]!r} is not a branch name")
     return names[-1] if names else None

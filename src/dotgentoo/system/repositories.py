@@ -77,7 +77,9 @@ def _locate(
             continue
         if name in found:
             priority = priority_of(overlay)
-            found[name] = found[name] if priority is None else found[name]._replace(priority=priority)
+            found[name] = (
+                found[name] if priority is None else found[name]._replace(priority=priority)
+            )
         elif place := _find_overlay(project, overlay, held, offline, notify):
             found[name] = HostRepository(place, priority_of(overlay))
         elif name != host.main_repo:

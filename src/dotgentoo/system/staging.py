@@ -14,8 +14,10 @@ from .snapshot import copy_readable
 REPOSITORY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
 # Keys of layout.conf that describe the staged copy, or that it has no use for.
 _OUR_KEYS = frozenset(
-    "aliases cache-formats eapis-banned masters repo-name sign-manifests thin-manifests"
-    " use-manifests".split()
+    """
+    aliases cache-formats eapis-banned masters repo-name sign-manifests thin-manifests
+    use-manifests
+    """.split()
 )
 
 
@@ -50,7 +52,9 @@ def _thin_manifest(path: Path) -> bool:
     return bool(downloads)
 
 
-def stage_repository(project: Project, destination: Path, name: str, masters: Iterable[str]) -> None:
+def stage_repository(
+    project: Project, destination: Path, name: str, masters: Iterable[str]
+) -> None:
     source = project.ebuild.repository
     keys = sorted({ebuild.key for ebuild in project.ebuilds})
     copy_readable(shipped("eclass"), destination / "eclass")

@@ -94,7 +94,9 @@ class System:
             flags = expand_flags(use.split())
         except ValueError as error:
             raise InputError(f"--use: {error}", remedy='write --use "flag -other"') from None
-        return (make_entry(f"={self.project.cpv}::{self.repository_name}", *flags),) if flags else ()
+        return (
+            (make_entry(f"={self.project.cpv}::{self.repository_name}", *flags),) if flags else ()
+        )
 
     def _profile_words(self, name: str) -> set[str]:
         directories = (directory for directory, _ in self.variables.profiles)

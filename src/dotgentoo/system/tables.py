@@ -23,7 +23,9 @@ def specificity(entry: Entry) -> int:
     """Where two entries disagree, Portage follows the one that ranks higher here."""
     restriction = entry.restriction
     if not isinstance(restriction, atom):
-        return 0 if entry.atom.startswith("=") else -1 if re.search(r"[^:]:[^:]", entry.atom) else -2
+        return (
+            0 if entry.atom.startswith("=") else -1 if re.search(r"[^:]:[^:]", entry.atom) else -2
+        )
     rank = _RANKS.get(restriction.op, _RANGE)
     return max(rank, 3) if restriction.slot else rank
 

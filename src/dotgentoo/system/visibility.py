@@ -52,9 +52,13 @@ class Visibility:
         self._user_masks = Table(settings.mask)
         self._masks = [*self._tables("package.mask"), self._user_masks]
         self._unmasks = [*self._tables("package.unmask"), Table(settings.unmask)]
-        own = {repo.name: ProfileTable(repo.path / "profiles/package.mask") for repo in repositories.all}
+        own = {
+            repo.name: ProfileTable(repo.path / "profiles/package.mask")
+            for repo in repositories.all
+        }
         self._repository_masks = {
-            repo.name: [own[name] for name in (*repo.masters, repo.name)] for repo in repositories.all
+            repo.name: [own[name] for name in (*repo.masters, repo.name)]
+            for repo in repositories.all
         }
         self._licenses = Table(settings.license)
         self._accept_license = variables.get("ACCEPT_LICENSE").split() or ["*", "-@EULA"]
@@ -64,7 +68,9 @@ class Visibility:
         return [ProfileTable(path) for path in paths if path.exists()]
 
     def keywords(self, package: Source) -> set[str]:
-        added = (t for table in self._added_keywords for e in table.ranked(package) for t in e.tokens)
+        added = (
+            t for table in self._added_keywords for e in table.ranked(package) for t in e.tokens
+        )
         own = package.get("KEYWORDS").split()
         return still_on(added, (keyword for keyword in own if keyword != "-*"))
 
@@ -92,7 +98,9 @@ class Visibility:
         """Whether it is accepted only because it is stable. Then ``use.stable.*`` applies."""
         keywords, accepted = self.keywords(package), self.accepted_keywords(package)
         as_testing = {f"~{keyword.lstrip('~')}" for keyword in keywords}
-        return _keywords_accepted(keywords, accepted) and not _keywords_accepted(as_testing, accepted)
+        return _keywords_accepted(keywords, accepted) and not _keywords_accepted(
+            as_testing, accepted
+        )
 
     def mask(self, package: Package) -> Entry | None:
         """The entry that masks a package. For an installed one, only the user's count."""
@@ -165,14 +173,17 @@ def _last_standing(tables: Sequence[Table], package: Package) -> Entry | None:
     return next(reversed(standing.values()), None)
 
 
-def _unaccepted(spec: depspec.Spec, use: Container[str], accepted: Callable[[str], bool]) -> list[str]:
+def _unaccepted(
+    spec: depspec.Spec, use: Container[str], accepted: Callable[[str], bool]
+) -> list[str]:
     missing = []
     for member in spec:
         if isinstance(member, str):
             missing += [] if accepted(member) else [member]
         elif member.operator == "||":
             choices = [m for m in member.members if isinstance(m, str) or m.applies(use)]
-            missing += min((_unaccepted((m,), use, accepted) for m in choices), key=len, default=[])
+            lacking = [_unaccepted((m,), use, accepted) for m in choices]
+            missing += min(lacking, key=len) if lacking else []
         elif member.applies(use):
             missing += _unaccepted(member.members, use, accepted)
     return missing

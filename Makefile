@@ -1,0 +1,43 @@
+# Each target sets up what it needs, in a virtual environment for PYTHON.
+PYTHON ?= python3
+VENV := .venv-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+BIN := $(CURDIR)/$(VENV)/bin
+SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md') \
+	$(wildcard eclass/*.eclass)
+
+.PHONY: demo test lint bench doc clean system-packages
+
+demo: $(VENV)/.demo
+	rm -rf build/demo
+	PATH="$(BIN):$$PATH" data/examples/demo.sh build/demo
+
+test: $(VENV)/.dev system-packages
+	"$(BIN)/pytest" --numprocesses=auto $(PYTEST_OPTIONS)
+
+lint: $(VENV)/.dev system-packages
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	shellcheck $(SHELL_FILES)
+
+# GENTOO_SYSTEM and BENCH_OPTIONS: see doc/performance.md.
+bench: $(VENV)/.dev system-packages
+	"$(BIN)/python" -m tests.benchmarks $(if $(GENTOO_SYSTEM),"$(GENTOO_SYSTEM)") $(BENCH_OPTIONS)
+
+doc: $(VENV)/.dev
+	"$(BIN)/python" -m doc.generate
+
+clean:
+	rm -rf .venv-* build dist src/*.egg-info
+
+system-packages:
+	@.ci/system-packages
+
+$(VENV)/.demo: pyproject.toml setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.demo
+	"$(BIN)/pip" install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,112 @@
+"""Brings the generated parts of the manual, and the man pages, up to date: `make doc`.
+
+A generated part lies between `<!-- generated: NAME -->` and `<!-- end -->`.
+"""
+
+import re
+from pathlib import Path
+
+from dotgentoo import __version__
+from dotgentoo.cli.parser import build_parser
+
+DOC = Path(__file__).parent
+MAN_PAGES = {
+    "man/dotgentoo.1": ("commands.md", "install a project from its .gentoo directory"),
+    "man/dotgentoo.5": ("format.md", "the .gentoo directory"),
+}
+
+
+def _spelling(action):
+    value = "\\|".join(action.choices) if action.choices else action.metavar or action.dest.upper()
+    if not action.option_strings:
+        return value
+    return ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")
+
+
+def _commands(parser, path=()):
+    """Each command that can be run, with its parser."""
+    groups = [action for action in parser._actions if isinstance(action.choices, dict)]
+    if not groups:
+        yield " ".join(path), parser
+    for group in groups:
+        for name, command in group.choices.items():
+            yield from _commands(command, (*path, name))
+
+
+def commands():
+    lines = ["| command | job |", "| --- | --- |"]
+    for name, parser in _commands(build_parser()):
+        words = [name]
+        for action in parser._actions:
+            if not action.option_strings or action.required:
+                spelled = _spelling(action) + "..." * (action.nargs in ("*", "+"))
+                words.append(f"[{spelled}]" if action.nargs in ("?", "*") else spelled)
+        words += re.findall(r"\[?-- .*", parser.epilog or "")
+        lines.append(f"| `{' '.join(words)}` | {parser.description} |")
+    return lines
+
+
+def options():
+    users = {}
+    for name, parser in _commands(build_parser()):
+        for action in parser._actions:
+            if action.option_strings and action.dest not in ("help", "debug"):
+                users.setdefault((_spelling(action), action.help), []).append(name)
+    rows = [
+        f"| `{option}` | {', '.join(names)} | {text} |" for (option, text), names in users.items()
+    ]
+    return ["| option | commands | meaning |", "| --- | --- | --- |", *rows]
+
+
+PARTS = {"commands": commands, "options": options}
+
+
+def with_generated_parts(text):
+    def part(found):
+        return "\n".join([f"<!-- generated: {found[1]} -->", *PARTS[found[1]](), "<!-- end -->"])
+
+    return re.sub(r"<!-- generated: ([\w-]+) -->.*?<!-- end -->", part, text, flags=re.DOTALL)
+
+
+def _roff(text, markup=True):
+    text = text.replace("\\|", "|").replace("\\", "\\e").replace("-", "\\-")
+    if markup:
+        text = re.sub(r"\[([^][]+)\]\(([^)]+)\)", r"\1 (doc/\2)", text)
+        text = re.sub(r"`([^`]+)`|\*\*(\w[^*]*)\*\*", lambda m: f"\\fB{m[1] or m[2]}\\fR", text)
+    return "\\&" + text if text.startswith((".", "'")) else text
+
+
+def man_page(markdown, section, summary):
+    out = [f'.TH DOTGENTOO {section} "" "dotgentoo {__version__}"', ".SH NAME"]
+    out += [f"dotgentoo \\- {summary}", ".SH DESCRIPTION"]
+    body = re.sub(r"<!--.*?-->\n", "", markdown).partition("\n")[2]
+    for block in re.findall(r"```.*?```|(?:^\S.*?(?:\n\n|\Z))", body, re.DOTALL | re.MULTILINE):
+        lines = block.strip().splitlines()
+        if block.startswith("```"):
+            out += [".IP", ".EX", *(_roff(line, False) for line in lines[1:-1]), ".EE"]
+        elif block.startswith("#"):
+            level, _, title = lines[0].partition(" ")
+            out.append(f".SH {_roff(title.upper())}" if level == "##" else f".SS {_roff(title)}")
+        elif block.startswith("|"):
+            for row in lines[2:]:
+                term, *middle, meaning = (c.strip() for c in re.split(r"(?<!\\)\|", row)[1:-1])
+                out += [".TP", _roff(term), _roff("".join(f"({m}) " for m in middle) + meaning)]
+        else:
+            out += [] if out[-1].startswith(".S") or re.match(r"-|\d\.", block) else [".PP"]
+            for line in lines:
+                if item := re.match(r"(-|\d\.) ", line):
+                    out.append(".IP \\(bu 3" if item[1] == "-" else f".IP {item[1]} 3")
+                out.append(_roff(line[item.end() if item else 0 :].strip()))
+    return "\n".join(out) + "\n"
+
+
+def expected_files():
+    files = {path: with_generated_parts(path.read_text()) for path in DOC.glob("*.md")}
+    for name, (source, summary) in MAN_PAGES.items():
+        files[DOC / name] = man_page(files[DOC / source], name[-1], summary)
+    return files
+
+
+if __name__ == "__main__":
+    for path, text in expected_files().items():
+        path.write_text(text)

@@ -1,0 +1,15 @@
+"""All benchmarks. The arguments are bench_plan's; without them, it makes a system of its own."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from . import bench_id, bench_plan
+from .synthetic import make_system
+
+bench_id.main()
+with tempfile.TemporaryDirectory() as scratch:
+    if not sys.argv[1:] or sys.argv[1].startswith("-"):
+        print("No GENTOO_SYSTEM given: planning against a generated repository.")
+        sys.argv.insert(1, str(make_system(Path(scratch))))
+    bench_plan.main()

@@ -1,0 +1,33 @@
+import re
+import subprocess
+
+import pytest
+
+import dotgentoo
+from doc.generate import DOC, MAN_PAGES, expected_files
+from tests.support.site import copy_example
+
+
+def test_generated_parts_are_current():
+    stale = [path.name for path, text in expected_files().items() if path.read_text() != text]
+    assert not stale, "run: make doc"
+
+
+@pytest.mark.parametrize("page", MAN_PAGES)
+def test_man_pages_render(page):
+    html = subprocess.check_output(["mandoc", "-Thtml", "-Werror", DOC / page], text=True)
+    assert "DESCRIPTION" in html and "<dt" in html
+
+
+def test_links_lead_somewhere():
+    for page in (DOC.parent / "README.md", *DOC.glob("*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_api_page_is_complete_and_its_example_runs(tmp_path, monkeypatch):
+    text = (DOC / "api.md").read_text()
+    assert [name for name in dotgentoo.__all__ if f"`{name}" not in text] == []
+    monkeypatch.chdir(copy_example(tmp_path))
+    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
+    assert (tmp_path / "root/usr/bin/hello").exists()
