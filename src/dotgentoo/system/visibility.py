@@ -183,7 +183,7 @@ def _unaccepted(
         elif member.operator == "||":
             choices = [m for m in member.members if isinstance(m, str) or m.applies(use)]
             lacking = [_unaccepted((m,), use, accepted) for m in choices]
-            missing += min(lacking, key=len) if lacking else []
+            missing.extend(sorted(lacking, key=len)[0] if lacking else ())
         elif member.applies(use):
             missing += _unaccepted(member.members, use, accepted)
     return missing
