@@ -28,15 +28,15 @@ def test_the_demo_from_an_installed_copy(tmp_path, source):
     clone = tmp_path / "clone"
     ignored = shutil.ignore_patterns(".git", ".venv*", "build", "*.egg-info", "*cache*")
     commit(shutil.copytree(CHECKOUT, clone, ignore=ignored))
-    requirement = f"dotgentoo[portage] @ git+file://{clone}"
+    requirement = f"git+file://{clone}"
     if source == "wheel":
         # By way of the source distribution, so that it is shown to be complete as well.
         subprocess.run([sys.executable, "-m", "build", "-o", tmp_path, clone], check=True)
-        requirement = f"{next(tmp_path.glob('*.whl'))}[portage]"
+        requirement = next(tmp_path.glob("*.whl"))
     environment = tmp_path / "environment"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)
     pip = [sys.executable, "-m", "pip", "--python", environment / "bin/python"]
-    subprocess.run([*pip, "install", "--quiet", "--no-compile", requirement], check=True)
+    subprocess.run([*pip, "install", "--quiet", requirement, "portage"], check=True)
     shutil.rmtree(clone)
 
     (package,) = environment.glob("lib/*/site-packages/dotgentoo")

@@ -14,7 +14,7 @@ def host(site):
     write(site.root, {"var/db/pkg/.keep": "", "var/tmp/.keep": "", "var/lib/portage/world": ""})
     off = "-sandbox -usersandbox -ipc-sandbox -pid-sandbox -network-sandbox -userpriv -news nostrip"
     write(site.config, {"make.conf": f'FEATURES="{off}"'})
-    sandbox = ["bwrap", "--unshare-user", "--uid", "0", "--gid", "0", "--bind", site.root, "/"]
+    sandbox = ["bwrap", "--bind", site.root, "/"]
     system = [
         "/usr",
         "/bin",

@@ -95,6 +95,7 @@ def ask_portage(site, config_root):
     if not (link := site.top / "share/portage").exists():
         link.symlink_to(f"{sys.prefix}/share/portage")
     environment = {
+        "PATH": "/usr/bin:/bin",
         "PORTAGE_OVERRIDE_EPREFIX": str(site.top),
         "PORTAGE_CONFIGROOT": str(config_root),
     }

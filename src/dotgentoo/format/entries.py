@@ -65,6 +65,8 @@ def parse_atom(text: str) -> Any:
         raise ValueError("blockers and USE dependencies have no meaning here")
     if not text.isascii():
         raise ValueError("it has a character outside ASCII")
+    if text.partition(":")[0].count("/") > 1:
+        raise ValueError("not category/name")
     try:
         return atom(text)
     except (MalformedAtom, IndexError) as error:
