@@ -2,8 +2,7 @@
 PYTHON ?= python3
 VENV := .venv-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 BIN := $(CURDIR)/$(VENV)/bin
-SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md') \
-	$(wildcard eclass/*.eclass)
+SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md')
 
 .PHONY: demo test lint bench doc clean system-packages
 
@@ -12,13 +11,13 @@ demo: $(VENV)/.demo
 	PATH="$(BIN):$$PATH" data/examples/demo.sh build/demo
 
 test: $(VENV)/.dev system-packages
-	"$(BIN)/pytest" --numprocesses=auto $(PYTEST_OPTIONS)
+	"$(BIN)/pytest" --numprocesses=auto --dist=worksteal $(PYTEST_OPTIONS)
 
 lint: $(VENV)/.dev system-packages
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	shellcheck $(SHELL_FILES)
+	shellcheck $(SHELL_FILES) eclass/*.eclass
 
 # GENTOO_SYSTEM and BENCH_OPTIONS: see doc/performance.md.
 bench: $(VENV)/.dev system-packages

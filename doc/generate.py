@@ -1,13 +1,17 @@
-"""Brings the generated parts of the manual, and the man pages, up to date: `make doc`.
+"""Brings the generated parts of the manual, the man pages and data/desc up to date: `make doc`.
 
 A generated part lies between `<!-- generated: NAME -->` and `<!-- end -->`.
 """
 
 import re
+import textwrap
 from pathlib import Path
+
+from pkgcore.ebuild.eclass import EclassDoc
 
 from dotgentoo import __version__
 from dotgentoo.cli.parser import build_parser
+from dotgentoo.linalg.table import KINDS, flag_descriptions, implementations
 
 DOC = Path(__file__).parent
 MAN_PAGES = {
@@ -58,7 +62,40 @@ def options():
     return ["| option | commands | meaning |", "| --- | --- | --- |", *rows]
 
 
-PARTS = {"commands": commands, "options": options}
+def _eclass_text(text):
+    """pkgcore gives reStructuredText, in which a code block is indented below "::"."""
+    code = re.compile(r"^::\n\n((?:(?:  .*)?\n)+)", re.MULTILINE)
+    fenced = code.sub(lambda m: f"```sh\n{textwrap.dedent(m[1]).strip()}\n```\n\n", text + "\n")
+    return fenced.strip().replace("<implementation>", "*implementation*")
+
+
+def eclasses():
+    lines = []
+    for path in sorted((DOC.parent / "eclass").glob("*.eclass")):
+        eclass = EclassDoc(str(path))
+        lines += [f"## {eclass.name}", f"{eclass.blurb}.", _eclass_text(eclass.description)]
+        lines += [_eclass_text(eclass.example)] if eclass.example else []
+        for item in (item for item in (*eclass.variables, *eclass.functions) if not item.internal):
+            marks = {"pre_inherit": "set before `inherit`", "output_variable": "read-only"}
+            notes = "".join(
+                f" ({note})" for key, note in marks.items() if getattr(item, key, False)
+            )
+            usage = f" {item.usage}" if getattr(item, "usage", None) else ""
+            lines += [f"### `{item.name}{usage}`{notes}", _eclass_text(item.description)]
+    return ["\n\n".join(lines)]
+
+
+def linalg_table():
+    rows = [f"| {r.name} | {r.package} | {', '.join(r.gives).upper()} |" for r in implementations()]
+    return ["| name | package | gives |", "| --- | --- | --- |", *rows]
+
+
+PARTS = {
+    "commands": commands,
+    "options": options,
+    "eclasses": eclasses,
+    "implementations": linalg_table,
+}
 
 
 def with_generated_parts(text):
@@ -104,7 +141,7 @@ def expected_files():
     files = {path: with_generated_parts(path.read_text()) for path in DOC.glob("*.md")}
     for name, (source, summary) in MAN_PAGES.items():
         files[DOC / name] = man_page(files[DOC / source], name[-1], summary)
-    return files
+    return files | {DOC.parent / f"data/desc/{k}.desc": flag_descriptions(k) for k in KINDS}
 
 
 if __name__ == "__main__":

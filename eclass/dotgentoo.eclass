@@ -4,7 +4,7 @@
 # @ECLASS: dotgentoo.eclass
 # @MAINTAINER:
 # The dotgentoo contributors
-# @SUPPORTED_EAPIS: 6 7 8 9
+# @SUPPORTED_EAPIS: 6 7 8
 # @BLURB: Build a project from its working tree
 # @DESCRIPTION:
 # For the ebuild in a project's .gentoo directory.  It unpacks nothing

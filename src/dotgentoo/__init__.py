@@ -1,6 +1,6 @@
 """Take a checkout with a ``.gentoo`` directory to a checked plan or an installed package.
 
-The names in ``__all__`` are the public API; every submodule is private.
+The names in ``__all__`` are the public API; submodules, but for ``testing``, are private.
 """
 
 from importlib import import_module

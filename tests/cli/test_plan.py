@@ -65,6 +65,24 @@ def test_required_use_against_the_use_option(site):
     assert "REQUIRED_USE ?? ( x y )" in said and "--use" in said
 
 
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("if then", "syntax error"),
+        ('RDEPEND="foo"', "RDEPEND: invalid atom 'foo'"),
+        ('DEPEND="|| ( a/b"', "not closed"),
+    ],
+)
+def test_an_unreadable_ebuild_is_exit_2_with_its_line(site, body, said):
+    site.ebuild(body)
+    error = site.run("plan", status=2).stderr
+    assert f"{site.dot}/t/project/project-99999.ebuild:4: " in error and said in error
+
+
+def test_an_unknown_flag_in_the_use_option_is_warned_of(site):
+    assert "has no flag typo" in site.run("plan", "--use", "-typo").stderr
+
+
 def test_changes_can_be_pasted(needy):
     before = contents(needy.project)
     changes = needy.plan_json(status=1)["changes"]

@@ -27,6 +27,12 @@ def test_config_serves_stock_pmerge_and_pquery(project):
     assert project.installed_use("a-1") == {"x"}
 
 
+def test_config_serves_stock_tools_on_the_embedded_base(site):
+    cli("config", site.project, "--output", site.top / "out")
+    query = [BIN / "pquery", "--config", site.top / "out", "t/project"]
+    assert subprocess.check_output(query) == b"t/project-99999\n"
+
+
 def test_config_replaces_only_its_own_output_and_only_on_success(project):
     assert "did not write it" in project.run("config", "--output", project.config, status=2).stderr
     output = project.top / "out"

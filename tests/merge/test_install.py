@@ -51,6 +51,51 @@ def test_a_new_build_replaces_the_files_of_the_old(site, backend):
     assert (site.root / "new").exists() and not (site.root / "old").exists()
 
 
+def test_dependencies_are_recorded_with_their_sub_slots(site, backend):
+    site.ebuild(RDEPEND="t/a:=")
+    site.add("a-1", "true", SLOT="0/7")
+    site.run("install", "--with", backend)
+    assert (site.root / "var/db/pkg/t/project-99999/RDEPEND").read_text() == "t/a:0/7=\n"
+
+
+def test_edited_and_foreign_files_are_protected(site, backend):
+    def ship(text, *names):
+        files = "; ".join(f"insinto /{n.split('/')[0]}; newins - {n[4:]} <<< {text}" for n in names)
+        return f"src_install() {{ {files}; }}"
+
+    site.ebuild(ship("old", "etc/kept", "etc/dropped", "opt/owned"))
+    site.run("install", "--with", backend)
+    write(site.root, {"etc/kept": "mine", "etc/dropped": "mine"})
+    site.ebuild(ship("new", "etc/kept", "opt/owned"))
+    site.run("install", "--with", backend)
+    assert [(site.root / "etc" / name).read_text() for name in ("kept", "dropped")] == ["mine"] * 2
+    assert (site.root / "etc/._cfg0000_kept").read_text() == "new\n"
+
+    site.ebuild(DEPEND="t/thief")
+    site.add("thief-1", ship("stolen", "opt/owned"))
+    assert "in the merge phase" in site.run("install", "--with", backend, status=1).stderr
+    assert (site.root / "opt/owned").read_text() == "new\n"
+
+
+@pytest.mark.parametrize(
+    ("body", "phase"),
+    [("src_compile() { emake nothing; }", "compile"), ("pkg_pretend() { die; }", "pretend")],
+)
+def test_pkgcore_names_the_phase_whatever_died(site, body, phase):
+    site.ebuild(body)
+    assert f"failed in the {phase} phase" in site.run("install", status=1).stderr
+
+
+def test_arguments_that_merge_nothing_or_are_wrong(site):
+    assert "Done: 0 of 1 merged" in site.run("install", "--", "--pretend").stderr
+    assert "--bogus" in site.run("install", "--", "--bogus", status=2).stderr
+
+
+def test_a_profile_without_chost(site):
+    write(site.profile, {"make.defaults": 'ARCH="amd64"\nACCEPT_KEYWORDS="amd64"'})
+    assert "Done: 1 of 1" in site.run("install").stderr
+
+
 def test_ebuilds_see_what_is_in_the_root(site, backend):
     checks = "has_version t/a && has_version -b t/a && ! has_version -d t/b && from-a || die"
     site.ebuild(f"src_compile() {{ {checks}; }}", BDEPEND="t/a")
@@ -59,7 +104,7 @@ def test_ebuilds_see_what_is_in_the_root(site, backend):
 
 
 def test_paths_stay_text(site, backend):
-    site.ebuild("inherit dotgentoo\nS=${WORKDIR}/s\nsrc_install() { insinto /; doins file; }")
+    site.ebuild("inherit dotgentoo\nS=${WORKDIR}/s\nsrc_install() { cp file ${D} || die; }")
     site.project = write(site.project, {"file": "x"}).rename(site.top / "my $(project) 'é' \"%")
     site.root = site.top / "a root"
     site.run("install", "--with", backend)

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from dotgentoo import NoPlanError
+from dotgentoo import InputError
 
 
 def chain(site, depth, last):
@@ -58,5 +58,5 @@ def test_many_independent_required_use_groups(site):
 
 def test_nesting_is_limited(site):
     site.ebuild(DEPEND="( " * 5000 + "t/a" + " )" * 5000)
-    with pytest.raises(NoPlanError, match="limit of 100"):
+    with pytest.raises(InputError, match="limit of 100"):
         site.plan()

@@ -37,5 +37,4 @@ def run(options: Namespace) -> int:
             arguments=options.rest,
             output=None if options.quiet else _echo,
         )
-        notify(f">>> Done: {len(plan.steps)} merged into {system.root}")
     return 0

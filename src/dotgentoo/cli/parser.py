@@ -109,6 +109,13 @@ def _sync(parser: ArgumentParser) -> None:
     )
 
 
+def _audit(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("paths", nargs="+", metavar="PATH", help="a program, a library, or a directory of them")
+    add("--root", metavar="DIR", help="look for libraries in this root first")
+    _format(parser)
+
+
 def _completion(parser: ArgumentParser) -> None:
     parser.add_argument("shell", choices=("bash", "zsh"), help="the shell")
 
@@ -126,6 +133,7 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
         "-- COMMAND...",
     ),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the cache", _sync, ""),
+    "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }
 

@@ -19,10 +19,7 @@ from . import repairs
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
 
 
-def _use_configuration(directory: Path) -> None:
-    from pkgcore.util import commandline
-
-    from .domains import deciding_domain, load_config
+def configured_trees(directory: Path) -> dict[str, Any]:
     from .trees import Repository, open_trees
 
     description = json.loads((directory / "dotgentoo/repositories.json").read_text())
@@ -30,14 +27,21 @@ def _use_configuration(directory: Path) -> None:
         Repository(name, Path(path), tuple(masters), Path(cache))
         for name, path, masters, cache in description["repositories"]
     ]
+    return open_trees(repositories, description["mirrors"])
+
+
+def _use_configuration(directory: Path) -> None:
+    from pkgcore.util import commandline
+
+    from .domains import deciding_domain, load_config
+
     domain_class = None
     if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
         use = set(step_use.split())
         domain_class = deciding_domain(lambda pkg: True, lambda pkg: (set(use), set(use), set()))
 
     def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
-        trees = open_trees(repositories, description["mirrors"])
-        return load_config(directory, trees, domain_class, prepend_sources)
+        return load_config(directory, configured_trees(directory), domain_class, prepend_sources)
 
     commandline.load_config = load
 
@@ -46,7 +50,9 @@ def main() -> None:
     directory, *sys.argv = sys.argv[1:]
     # Loading warns when bash is too old for the newest EAPI, which no ebuild here may use.
     logging.disable(logging.WARNING)
-    repairs.apply_all()
+    repairs.apply_all(os.environ.get("ROOT", ""))
+    if sys.argv[0] == "pmerge" and not {"--nodeps", "-O"}.isdisjoint(sys.argv):
+        repairs.record_dependencies_despite_nodeps()
     _use_configuration(Path(directory))
     logging.disable(logging.NOTSET)
     package = "pkgcheck" if sys.argv[0] == "pkgcheck" else "pkgcore"

@@ -1,13 +1,19 @@
-"""What pkgcore's commands need in order to work in a root other than ``/``, and for any user.
+"""What pkgcore's commands need in order to be safe, and to work for any user.
 
 These patch pkgcore, so they belong in a process of its own: see ``launcher``.
 """
 
 import os
+import sys
 from typing import Any
 
+from .patching import wrapping
 
-def own_all_files() -> None:
+#: Starts the line that names the phase in which a build ended.
+FAILED_PHASE = "dotgentoo: failed phase: "
+
+
+def _own_all_files() -> None:
     """pkgcore gives files to portage or root. Its modules copy these numbers as they load."""
     from pkgcore import os_data
 
@@ -16,59 +22,66 @@ def own_all_files() -> None:
         os_data.portage_gid = os_data.root_gid = os.getgid()
 
 
-def unmerge_below_root() -> None:
-    """pkgcore looks for a package's files in ``/`` before it adds the root, and so finds none."""
-    from pkgcore.merge.engine import MergeEngine
-    from snakeoil.currying import post_curry
-
-    stock = MergeEngine.uninstall.__func__
-
-    def uninstall(cls: type, *args: Any, **kwargs: Any) -> Any:
-        engine = stock(cls, *args, **kwargs)
-        if engine.offset != "/":
-            sources = engine.cset_sources
-            contents = post_curry(engine.get_pkg_contents, engine.old)
-            sources["raw_old_cset"] = post_curry(engine.generate_offset_cset, contents)
-            sources["old_cset"] = engine.get_uninstall_livefs_intersect
-        return engine
-
-    MergeEngine.uninstall = classmethod(uninstall)
-
-
-def answer_queries_from_root() -> None:
-    """``has_version`` dies unless the root is ``/``. All that a plan builds is in the one root."""
-    from pkgcore.ebuild import ebd_ipc
-
-    stock = ebd_ipc._QueryCmd.parse_args
-
-    def parse_args(self: Any, *args: Any) -> Any:
-        try:
-            return stock(self, *args)
-        except ebd_ipc.IpcCommandError as error:
-            if "prefix support" not in error.msg:
-                raise
-            return self.opts
-
-    ebd_ipc._QueryCmd.parse_args = parse_args
-
-
-def fail_when_an_ebuild_dies() -> None:
-    """snakeoil prints the message of ``die``, and then exits with 0."""
+def _report_failures() -> None:
+    from pkgcore.ebuild import ebd
     from snakeoil.cli.tool import Tool
+    from snakeoil.formatters import PlainTextFormatter
 
-    stock = Tool.handle_exec_exception
-
-    def handle_exec_exception(self: Any, error: Exception) -> None:
+    @wrapping(Tool, "handle_exec_exception")
+    def fail(stock: Any, self: Any, error: Exception) -> None:
+        # snakeoil prints the message of die, and then exits with 0. 2 is for wrong usage.
         try:
             stock(self, error)
-        except SystemExit as leaving:
-            raise SystemExit(leaving.code or 1) from None
+        except SystemExit:
+            raise SystemExit(1) from None
 
-    Tool.handle_exec_exception = handle_exec_exception
+    @wrapping(ebd, "run_generic_phase")
+    def name_phase(stock: Any, package: Any, phase: str, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return stock(package, phase, *args, **kwargs)
+        except Exception:
+            print(FAILED_PHASE + phase, file=sys.stderr, flush=True)
+            raise
+
+    @wrapping(PlainTextFormatter, "write")
+    def write(stock: Any, self: Any, *args: Any, **kwargs: Any) -> None:
+        # Or pkgcore's own lines would reach a log after those of the build.
+        stock(self, *args, **kwargs)
+        self.flush()
 
 
-def apply_all() -> None:
-    own_all_files()
-    unmerge_below_root()
-    answer_queries_from_root()
-    fail_when_an_ebuild_dies()
+def _keep_edited_configuration() -> None:
+    """On unmerging, pkgcore compares a protected file with itself, and so always removes it."""
+    from pkgcore.ebuild import triggers
+
+    def trigger(self: Any, engine: Any, existing: Any, leaving: Any) -> None:
+        protected = triggers.gen_config_protect_filter(engine.offset).match
+        recorded = engine.csets["raw_old_cset"]
+        for file in [file for file in leaving.iterfiles() if protected(file.location)]:
+            if not triggers.simple_chksum_compare(recorded[file], file):
+                leaving.discard(file)
+                engine.csets["old_cset"].discard(file)
+
+    triggers.ConfigProtectUninstall.trigger = trigger
+
+
+def record_dependencies_despite_nodeps() -> None:
+    """``--nodeps`` blanks a package's dependencies, also in the database. Only skip them."""
+    from pkgcore.repository import misc
+    from pkgcore.resolver.choice_point import choice_point
+
+    def skip_dependencies(self: Any) -> None:
+        self._bdeps, self._deps, self._rdeps, self._prdeps, self._ideps = [], [], [], [], []
+
+    misc.nodeps_repo = lambda repo: repo
+    choice_point._reset_iters = skip_dependencies
+
+
+def apply_all(root: str) -> None:
+    _own_all_files()
+    _report_failures()
+    _keep_edited_configuration()
+    if root := root.rstrip("/"):
+        from . import root_repairs
+
+        root_repairs.apply_for(root)

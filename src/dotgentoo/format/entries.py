@@ -73,6 +73,8 @@ def parse_atom(text: str) -> Any:
         wildcard = re.fullmatch(_WILDCARD_VERSION, text) or re.fullmatch(_WILDCARD, text)
         if wildcard and "*" in text and "**" not in text:
             return _wildcard_restriction(wildcard)
+        if re.fullmatch(r"\w[^/]*/[^:]*-[0-9][^-]*(-r[0-9]+)?(:.*)?", text):
+            raise ValueError("a version needs an operator such as = before it") from error
         raise ValueError(getattr(error, "err", "") or "not category/name") from error
 
 

@@ -15,7 +15,7 @@ from ..system.host import is_gentoo, is_slash
 from ..system.journal import record_unfinished, state_directory, unfinished_places
 from ..system.tools import find_emerge, prepare_root, refuse_foreign_slash
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
-from .logs import Output, failure, run_logged
+from .logs import Output, failure, last_words, run_logged
 
 _held: set[Path] = set()
 
@@ -90,7 +90,7 @@ def install(
 def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None) -> None:
     inherited = set(unfinished_places(system.root))
     unfinished: set[str] = set()
-    done = 0
+    done = merged = 0
     for job in jobs:
         for step in job.steps:
             done += 1
@@ -101,10 +101,15 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
             unfinished.update(step.leaves_unfinished)
         record_unfinished(system.root, inherited | unfinished)
         log, before = _log_of(system, job), _stamp(system, job)
-        if not run_logged(job.command, job.environment, log, output):
+        status = run_logged(job.command, job.environment, log, output)
+        if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
+            raise InputError(last_words(log)[-1], remedy="check the arguments after --")
+        if status != 0:
             raise failure(log, job.package.cpvstr)
         # Arguments such as --fetchonly make a run succeed without merging.
         if job.steps and _stamp(system, job) != before:
             inherited -= {step.build.package.place for step in job.steps}
             unfinished = set(job.steps[-1].leaves_unfinished)
             record_unfinished(system.root, inherited | unfinished)
+            merged += len(job.steps)
+    system.notify(f">>> Done: {merged} of {len(plan.steps)} merged into {system.root}")

@@ -4,12 +4,12 @@ import os
 import re
 import signal
 import subprocess
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from snakeoil.bash import ansi_escape_re
 
+from ..compat.repairs import FAILED_PHASE
 from ..errors import BuildError
 
 #: Receives a build's output as it comes.
@@ -21,13 +21,15 @@ _LAST_LINES = 12
 _DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
 _OTHER_PHASES = {
     "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching|Couldn't download|VERIFY FAILED"),
-    "merge": re.compile(r"file collision|Failed to merge|collision-protect|protect-owned"),
+    "merge": re.compile(
+        r"file collision|Failed to merge|collision-protect|protect-owned|merge/engine"
+    ),
 }
 
 
 def run_logged(
     command: Sequence[str], environment: Mapping[str, str], log: Path, output: Output | None
-) -> bool:
+) -> int:
     log.parent.mkdir(parents=True, exist_ok=True)
     with (
         log.open("wb", buffering=0) as file,
@@ -53,19 +55,28 @@ def run_logged(
             process.stdout.close()
             process.wait()
             raise
-    return process.returncode == 0
+    return process.returncode
 
 
-def failure(log: Path, package: str) -> BuildError:
+def last_words(log: Path) -> list[str]:
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - _TAIL_BYTES))
         text = ansi_escape_re.sub("", file.read().decode(errors="replace"))
-    lines = [line.rstrip() for line in text.splitlines() if line.strip()]
-    phase = next((name for name, said in _OTHER_PHASES.items() if said.search(text)), None)
+    # What Python prints as it shuts down after a crash says nothing about the cause.
+    text = text.partition("Exception ignored in")[0]
+    return [line.rstrip() for line in text.splitlines() if line.strip()]
+
+
+def failure(log: Path, package: str) -> BuildError:
+    lines = last_words(log)
+    phases = [line.rpartition(FAILED_PHASE)[2] for line in lines if FAILED_PHASE in line]
+    phases += [name for name, said in _OTHER_PHASES.items() if any(map(said.search, lines))]
+    lines = [line for line in lines if not line.startswith(FAILED_PHASE)]
     for number, line in enumerate(lines):
         if death := _DEATH.search(line):
-            package, phase = death[1], death[2] or phase
+            package = death[1]
+            phases[:0] = [death[2]] if death[2] else []
             # After the reason come a call stack and advice, which would push the cause out.
             lines = lines[: number + 2]
             break
-    return BuildError(package, phase, log, list(deque(lines, _LAST_LINES)))
+    return BuildError(package, next(iter(phases), None), log, lines[-_LAST_LINES:])

@@ -4,6 +4,7 @@ from ..errors import NoPlanError
 from ..system.packages import Package
 from .changes import describe_changes
 from .check import faults
+from .mixing import mixing_warnings
 from .model import Dependency, Plan, Step
 from .needs import leaves
 from .order import Schedule, Turn
@@ -76,10 +77,21 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
             f"the plan that was found fails its check: {fault}",
             remedy="this is a fault in dotgentoo; please report it",
         )
+    known = target.package.iuse
+    warnings = [
+        f"--use: {system.project.cpv} has no flag {flag}"
+        for entry in system.overrides
+        for flag in (token.removeprefix("-") for token in entry.tokens)
+        if flag not in known and not flag.endswith("*")
+    ]
     if onlydeps:
         fewer, _ = _steps(universe, solution, [t for t in schedule.turns if t.build != target])
         # The project stays if one of its own dependencies cannot do without it.
         if next(faults(universe, fewer), None) is None:
             steps = fewer
+        else:
+            warnings.append("the project is built all the same: one of its dependencies needs it")
     changes = describe_changes(system, solution)
-    return Plan(tuple(steps), changes, (), target, solution.world, dependencies)
+    finals = [target, *(step.build for step in reversed(steps) if not step.temporary)]
+    warnings += mixing_warnings(universe, solution.world, finals)
+    return Plan(tuple(steps), changes, tuple(warnings), target, solution.world, dependencies)

@@ -1,5 +1,6 @@
 """Words a solution's permits as lines to paste, each with the chain that needs it."""
 
+from ..linalg.table import KINDS
 from ..system import System
 from ..system.packages import Package, Source
 from ..system.visibility import mask_comment
@@ -43,6 +44,9 @@ def _flag_reasons(system: System, solution: Solution, flips: list[Permit]) -> li
         unmet = first_unmet(package.spec("REQUIRED_USE"), undone)
         rule = f"REQUIRED_USE {unmet}" if unmet else f"LICENSE {package.get('LICENSE')}"
         reasons.append(shorten(f"{package} has {rule}"))
+        kinds = (flip.flag.partition("_") for flip in flips if flip.flag in final.use)
+        if chosen := [f'{kind.upper()}="{name}"' for kind, _, name in kinds if kind in KINDS]:
+            reasons.append(f"to choose for all packages, set {' '.join(chosen)} in make.conf")
     return reasons
 
 

@@ -106,6 +106,16 @@ class _Explainer:
                 )
             ]
             return [f"while {describe(rival)}" for rival in rivals[:1]]
+        if first.kind == "slot-conflict" and other is None:
+            blockers = [
+                step.requirement
+                for step in self._steps
+                if step.requirement
+                if any(
+                    n.blocks and n.key == first.package.key for n in leaves(step.requirement.node)
+                )
+            ]
+            return [f"since {describe(blocker)}" for blocker in blockers[:1]]
         if other is None or other.installed:
             return []
         wanters = [
@@ -168,8 +178,8 @@ class _Explainer:
             text = f"but {package} is installed, and can be neither updated nor removed unasked"
             return f"{text}: it is blocked", f"unmerge {package.key} first"
         if kind == "slot-conflict":
-            holder = f"must hold {detail}" if detail else "must be emptied"
-            text = f"but that is a slot conflict: {package.place} {holder}"
+            text = f"but that is a slot conflict: {package.place} must hold {detail}"
+            text = text if detail else f"but {package.place} is blocked"
             return text, "relax one of the two dependencies"
         profile = "choose another profile, or override it in /etc/portage/profile"
         text, remedy = {
@@ -208,7 +218,10 @@ def explain(universe: Universe, nogood: Nogood) -> NoPlanError:
 def explain_cycle(universe: Universe, knot: Knot, lead: list[str]) -> NoPlanError:
     """``lead`` is the chain from the project to the cycle."""
     edges = [f"  {describe(wait)}" for wait in knot.waits]
-    lines = [*elide(lead, 5), "but these builds form a cycle that no flag breaks:"]
+    lines = [
+        *elide(lead, 5),
+        f"{'but ' if lead else ''}these builds form a cycle that no flag breaks:",
+    ]
     choice = any(isinstance(wait.node, Choice) for wait in knot.waits)
     remedy = "install one of them another way, such as from a binary package"
     remedy += ", or make one of the alternatives available" if choice else ""

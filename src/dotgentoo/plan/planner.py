@@ -15,6 +15,7 @@ from .needs import Requirement
 from .nogoods import Nogood
 from .options import Cost, Options, Permit
 from .order import Schedule, Scheduler
+from .own_ebuild import check_own_ebuild
 from .requests import initial_requests, rebuilds_for_flags
 from .resolver import propose
 from .search import solve
@@ -134,6 +135,7 @@ class _Planner:
 def make_plan(system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS) -> Plan:
     """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
     universe = Universe(system)
+    check_own_ebuild(universe)
     planner = _Planner(universe, Budget(max_steps))
     requests = initial_requests(universe)
     while True:

@@ -32,16 +32,23 @@ def host_arch() -> str:
     return _ARCHES.get(platform.machine(), platform.machine())
 
 
+def _libc() -> str:
+    return "glibc" if platform.libc_ver()[0] == "glibc" else "musl"
+
+
+def host_triplet() -> str:
+    return f"{platform.machine()}-linux-{'gnu' if _libc() == 'glibc' else 'musl'}"
+
+
 def stage_base(destination: Path) -> None:
     copy_readable(shipped("data") / "base", destination)
-    libc = "glibc" if platform.libc_ver()[0] == "glibc" else "musl"
     arch = host_arch()
     arches = sorted({*_ARCHES.values(), arch})
     variables = {
         "ARCH": arch,
         "ACCEPT_KEYWORDS": arch,
-        "CHOST": f"{platform.machine()}-linux-{'gnu' if libc == 'glibc' else libc}",
-        "ELIBC": libc,
+        "CHOST": host_triplet(),
+        "ELIBC": _libc(),
         "USE_EXPAND_VALUES_ARCH": " ".join(arches),
     }
     profiles = destination / "profiles"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..files import make_readable_directory, write_readable
 from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
 from ..locations import cache_home
+from .base import host_triplet
 from .host import is_gentoo
 from .makeconf import render, stack
 from .tables import specificity
@@ -56,6 +57,8 @@ def _variables(system: "System") -> dict[str, str]:
     )
     if not system.variables.get("ACCEPT_LICENSE"):
         variables["ACCEPT_LICENSE"] = "* -@EULA"
+    if not system.variables.get("CHOST"):
+        variables["CHOST"] = host_triplet()
     for name in ("PORTDIR", "PORTDIR_OVERLAY"):
         variables.pop(name, None)
     return variables | ours
@@ -105,6 +108,8 @@ def write_package_files(system: "System", directory: Path, extra: PackageSetting
 
 def write_config(system: "System", directory: Path) -> None:
     write_readable(directory / "make.conf", render(_variables(system)))
+    additions = render(system.variables.profile_additions)
+    write_readable(directory / "make.profile/make.defaults", additions)
     write_readable(directory / "repos.conf", _repos_conf(system))
     write_package_files(system, directory, PackageSettings())
     if host := system.host.directory:

@@ -35,7 +35,7 @@ _STATEMENT = re.compile(
     rf"(?P<value>(?:{_PIECE})*+)(?:;|(?=\s|\Z))",
     re.DOTALL | re.ASCII,
 )
-_EXPANSION = re.compile(r"\\(.)|\$(?:\{(\w+)\}|(\w+)|(\{))", re.DOTALL)
+_EXPANSION = re.compile(r"\\(.)|\$(?:\{(\w+)\}|(\w+)|([{(]))", re.DOTALL)
 
 
 def _expand(value: str, known: Mapping[str, str]) -> str:
@@ -81,6 +81,8 @@ def read_variables(path: Path, known: Mapping[str, str], depth: int = 0) -> dict
             value = _expand(statement["value"], scope)
             if statement["name"]:
                 variables[statement["name"]] = value
+            elif not (path.parent / value).is_file():
+                raise ValueError(f"cannot source {value}: no such file")
             elif depth < MAX_DEPTH:
                 variables.update(read_variables(path.parent / value, scope, depth + 1))
             else:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import Notify
 from ..format import Project
+from ..linalg.table import KINDS
 from .host import HostConfig
 from .makeconf import LOCATIONS, read_layer, stack
 
@@ -37,8 +38,13 @@ class Variables:
         self.make_conf = stack(hosts, projects)
         for name in self._profile_only():
             self.make_conf.pop(name, None)
+        # A group is exported to every build, and some build systems read $BLAS. So a host's
+        # profile gets these groups only once they are used.
+        used = [kind.upper() for kind in KINDS if kind.upper() in self.make_conf]
+        #: What to add to the profile.
+        self.profile_additions = {"USE_EXPAND": " ".join(used)} if used else {}
         self.environment = {n: os.environ[n] for n in FROM_ENVIRONMENT if n in os.environ}
-        self._all = stack(below, self.make_conf, self.environment)
+        self._all = stack(below, self.profile_additions, self.make_conf, self.environment)
 
     def _profile_only(self) -> list[str]:
         return self.from_profiles.get("PROFILE_ONLY_VARIABLES", "").split()

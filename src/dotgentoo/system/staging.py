@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..files import write_readable
 from ..format import Project
-from ..format.text import decode
+from ..format.text import decode, read_lines
 from ..locations import shipped
 from .snapshot import copy_readable
 
@@ -52,12 +52,20 @@ def _thin_manifest(path: Path) -> bool:
     return bool(downloads)
 
 
+def _check_profiles_eapi(path: Path) -> None:
+    for line in read_lines(path, []):
+        if not re.fullmatch("[0-9]", line.text.strip()):
+            raise line.problem("InvalidEapi", "not an EAPI", "write 5, or remove the file").error()
+
+
 def stage_repository(
     project: Project, destination: Path, name: str, masters: Iterable[str]
 ) -> None:
     source = project.ebuild.repository
+    _check_profiles_eapi(source / "profiles/eapi")
     keys = sorted({ebuild.key for ebuild in project.ebuilds})
     copy_readable(shipped("eclass"), destination / "eclass")
+    copy_readable(shipped("data") / "desc", destination / "profiles/desc")
     for part in ("eclass", "licenses", "profiles", *keys):
         copy_readable(source / part, destination / part)
 

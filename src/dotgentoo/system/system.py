@@ -2,10 +2,12 @@
 
 import grp
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -134,7 +136,11 @@ class System:
 
     @property
     def build_directory(self) -> Path:
-        return cache_home() / "build" if is_slash(self.root) else self.root / "var/tmp"
+        """Makefiles seldom quote their paths, so this one has no special characters if possible."""
+        places = [] if is_slash(self.root) else [self.root / "var/tmp"]
+        places.append(cache_home() / "build" / sha256(os.fsencode(self.root)).hexdigest()[:12])
+        plain = (place for place in places if re.fullmatch(r"[\w/.+-]+", str(place), re.ASCII))
+        return next(plain, self.directory / "var/tmp")
 
     @cached_property
     def config_dir(self) -> Path:

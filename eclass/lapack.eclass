@@ -1,0 +1,86 @@
+# Copyright 2026 the dotgentoo contributors
+# Distributed under the terms of the BSD 3-Clause License
+
+# @ECLASS: lapack.eclass
+# @MAINTAINER:
+# The dotgentoo contributors
+# @SUPPORTED_EAPIS: 7 8
+# @PROVIDES: linalg
+# @BLURB: Build against the LAPACK that the user chooses by USE flag
+# @DESCRIPTION:
+# Inheriting adds a flag lapack_<implementation> to IUSE for each
+# compatible implementation, its package under that flag to DEPEND and
+# RDEPEND, and a rule to REQUIRED_USE that exactly one is on.  In
+# the build, pkg-config then answers for lapack and lapacke with the chosen
+# implementation.
+#
+# @EXAMPLE:
+# @CODE
+# BLAS_CONDITIONAL_FLAG=( lapack )
+# LAPACK_CONDITIONAL_FLAG=( lapack )
+# inherit blas lapack
+# @CODE
+
+case ${EAPI} in
+	7|8|9) ;;
+	*) die "${ECLASS}: EAPI ${EAPI:-0} not supported" ;;
+esac
+
+if [[ -z ${_LAPACK_ECLASS} ]]; then
+_LAPACK_ECLASS=1
+
+inherit linalg
+
+# @ECLASS_VARIABLE: LAPACK_COMPAT
+# @PRE_INHERIT
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# The implementations that the package works with, as a string or
+# an array: an optional c: or fortran:, then names or "*".  Unset means
+# all.  With c:, LAPACKE and its headers are required too.
+
+# @ECLASS_VARIABLE: LAPACK_CONDITIONAL_FLAG
+# @PRE_INHERIT
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# USE flags, which are added to IUSE.  If set, the package uses LAPACK
+# only while at least one of them is on.
+
+# @ECLASS_VARIABLE: LAPACK_REQ_USE
+# @PRE_INHERIT
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# USE dependencies for the implementation's package, separated by commas.
+# Write flag(+) or flag(-) for a flag that not every package has.
+
+# @ECLASS_VARIABLE: LAPACK_USEDEP
+# @OUTPUT_VARIABLE
+# @DESCRIPTION:
+# A USE dependency that makes another package use the same LAPACK, as in
+# sci-libs/foo[${LAPACK_USEDEP}].  Put it on every library that uses LAPACK,
+# or the program may load two.
+
+# @FUNCTION: _lapack_set_globals
+# @INTERNAL
+# @DESCRIPTION:
+# Set the metadata and the output variable.
+_lapack_set_globals() {
+	_linalg_set_globals lapack
+}
+_lapack_set_globals
+unset -f _lapack_set_globals
+
+# @FUNCTION: lapack_pkg_setup
+# @DESCRIPTION:
+# Link the chosen implementation's pkg-config file as lapack.pc and
+# lapacke.pc in ${T}/pkgconfig, and put that directory first in
+# PKG_CONFIG_PATH.  If blas.eclass is inherited too, set that up as well.
+# Do nothing when a binary package is merged.  An ebuild with its own
+# pkg_setup, or with a later eclass that exports one, must call this.
+lapack_pkg_setup() {
+	_linalg_setup
+}
+
+fi
+
+EXPORT_FUNCTIONS pkg_setup

@@ -1,0 +1,35 @@
+import os
+from argparse import Namespace
+
+from ..errors import InputError
+from ..linalg.audit import audit
+from ..locations import absolute
+from .console import notify, print_json
+
+
+def run(options: Namespace) -> int:
+    root = absolute(options.root or "/")
+    if not root.is_dir():
+        raise InputError("not a directory", path=root, remedy="name another --root")
+    library_path = os.environ.get("LD_LIBRARY_PATH", "").split(":")
+    findings, count, unreadable = [], 0, False
+    for report in audit([absolute(path) for path in options.paths], root, library_path):
+        if isinstance(report, InputError):
+            notify(f"error: {report}")
+            unreadable = True
+            continue
+        count += 1
+        if report.missing:
+            notify(
+                f"warning: {report.path}: not found, and not examined: {' '.join(report.missing)}"
+            )
+        for interface, chains in report.clashes:
+            findings.append({"path": report.path, "interface": interface, "chains": chains})
+            if options.format == "text":
+                print(f"{report.path} loads {len(chains)} {interface} implementations:")
+                print("".join(f"  {' -> '.join(map(str, chain))}\n" for chain in chains), end="")
+    if options.format == "json":
+        print_json(findings)
+    elif not findings and count:
+        notify(f"{count} file{'s' * (count != 1)} examined: none loads two implementations")
+    return 2 if unreadable else 1 if findings else 0

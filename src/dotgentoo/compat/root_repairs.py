@@ -1,0 +1,77 @@
+"""pkgcore's merges take every path for one in ``/``. These patches make them hold in any root."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from pkgcore.ebuild import ebd_ipc
+from pkgcore.ebuild import triggers as ebuild_triggers
+from pkgcore.fs.contents import contentsSet
+from pkgcore.merge import triggers
+from pkgcore.merge.engine import MergeEngine
+from snakeoil.currying import post_curry
+
+from .patching import wrapping
+
+
+def _unmerge_below_root() -> None:
+    """pkgcore looks for a package's files in ``/`` before it adds the root, and so finds none."""
+    stock = MergeEngine.uninstall.__func__
+
+    def uninstall(cls: type, *args: Any, **kwargs: Any) -> Any:
+        engine = stock(cls, *args, **kwargs)
+        sources = engine.cset_sources
+        contents = post_curry(engine.get_pkg_contents, engine.old)
+        sources["raw_old_cset"] = post_curry(engine.generate_offset_cset, contents)
+        sources["old_cset"] = engine.get_uninstall_livefs_intersect
+        return engine
+
+    MergeEngine.uninstall = classmethod(uninstall)
+
+
+def _protect_below_root(root: str) -> None:
+    """CONFIG_PROTECT, COLLISION_IGNORE, INSTALL_MASK and file ownership."""
+
+    def inside(location: str) -> str:
+        return location.removeprefix(root) or "/"
+
+    def rooted_filter(stock: Any, offset: str, *args: Any) -> Any:
+        match = stock(root, *args).match
+        return SimpleNamespace(match=lambda location: match(inside(location)))
+
+    wrapping(ebuild_triggers, "gen_config_protect_filter")(rooted_filter)
+    wrapping(ebuild_triggers, "gen_collision_ignore_filter")(rooted_filter)
+
+    @wrapping(ebuild_triggers.ConfigProtectInstall, "trigger")
+    def protect(stock: Any, self: Any, engine: Any, *csets: Any) -> Any:
+        # It would add the root a second time.
+        return stock(self, SimpleNamespace(offset="/"), *csets)
+
+    def moved(entry: Any) -> Any:
+        return entry.change_attributes(location=inside(entry.location))
+
+    @wrapping(ebuild_triggers.ProtectOwned, "collision")
+    def collision(stock: Any, self: Any, colliding: Any) -> Any:
+        return stock(self, contentsSet(map(moved, colliding)))
+
+    @wrapping(triggers.PruneFiles, "__init__")
+    def prune(stock: Any, self: Any, matches: Any) -> Any:
+        return stock(self, lambda entry: matches(moved(entry)))
+
+
+def _answer_queries_from_root() -> None:
+    """``has_version`` dies unless the root is ``/``. All that a plan builds is in the one root."""
+
+    @wrapping(ebd_ipc._QueryCmd, "parse_args")
+    def parse_args(stock: Any, self: Any, *args: Any) -> Any:
+        try:
+            return stock(self, *args)
+        except ebd_ipc.IpcCommandError as error:
+            if "prefix support" not in error.msg:
+                raise
+            return self.opts
+
+
+def apply_for(root: str) -> None:
+    _unmerge_below_root()
+    _protect_below_root(root)
+    _answer_queries_from_root()

@@ -1,0 +1,1 @@
+"""BLAS and LAPACK: the known implementations, and finding programs that would load two."""
