@@ -12,6 +12,7 @@ from pkgcore.ebuild.eclass import EclassDoc
 from dotgentoo import __version__
 from dotgentoo.cli.parser import build_parser
 from dotgentoo.linalg.table import KINDS, flag_descriptions, implementations
+from dotgentoo.lint.selection import all_kinds
 
 DOC = Path(__file__).parent
 MAN_PAGES = {
@@ -90,7 +91,19 @@ def linalg_table():
     return ["| name | package | gives |", "| --- | --- | --- |", *rows]
 
 
+def checks():
+    rows = ["| finding | severity | needs | meaning |", "| --- | --- | --- | --- |"]
+    for name, kind in sorted(all_kinds().items()):
+        needs = "ebuilds sourced" if kind.sources_ebuilds else "files"
+        summary = " ".join(kind.manual().partition("\n\n")[0].split())
+        rows.append(
+            f"| `{name}` | {kind.severity} | {needs} | {summary}{' Fixable.' * kind.fixable} |"
+        )
+    return rows
+
+
 PARTS = {
+    "checks": checks,
     "commands": commands,
     "options": options,
     "eclasses": eclasses,

@@ -49,6 +49,10 @@ class InputError(DotgentooError):
 class SyncError(DotgentooError):
     """A repository could not be fetched."""
 
+    def __init__(self, message: str, *, repository: str = "", remedy: str | None = None) -> None:
+        super().__init__(message, remedy=remedy)
+        self.repository = repository
+
 
 class NoPlanError(DotgentooError):
     """There is no way to install the project."""

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import bench_blas, bench_id, bench_plan
+from . import bench_blas, bench_id, bench_lint, bench_plan
 from .synthetic import make_system
 
 bench_id.main()
@@ -13,4 +13,5 @@ with tempfile.TemporaryDirectory() as scratch:
     if not sys.argv[1:] or sys.argv[1].startswith("-"):
         print("No GENTOO_SYSTEM given: planning against a generated repository.")
         sys.argv.insert(1, str(make_system(Path(scratch))))
+    bench_lint.main(Path(sys.argv[1]))
     bench_plan.main()

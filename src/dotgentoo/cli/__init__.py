@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # pkgcore's complaints are about files that are not the user's, or are reported anyway.
         logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
     try:
-        if options.command in ("id", "show", "sync"):
+        if options.command in ("id", "show", "sync", "init") or getattr(options, "no_exec", False):
             never_run_bash()
         status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()

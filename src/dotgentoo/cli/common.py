@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import Notify
 from ..format import Project, read_project
 from .console import notify
 
@@ -19,18 +20,24 @@ def project_of(options: Namespace) -> Project:
     return project
 
 
-def system_of(
-    options: Namespace, directory: Path | None = None
+def open_for(
+    project: Project, options: Namespace, directory: Path | None = None, tell: Notify = notify
 ) -> AbstractContextManager["System"]:
     from ..system import open_system
 
     return open_system(
-        project_of(options),
+        project,
         config=options.config,
         root=options.root,
         repos=dict(options.repo),
         use=" ".join(options.use),
         offline=options.offline,
-        notify=notify,
+        notify=tell,
         _directory=directory,
     )
+
+
+def system_of(
+    options: Namespace, directory: Path | None = None
+) -> AbstractContextManager["System"]:
+    return open_for(project_of(options), options, directory)

@@ -30,10 +30,9 @@ def _format(parser: ArgumentParser, *more: str) -> None:
     parser.add_argument("--format", choices=choices, default="text", help="what to print")
 
 
-def _host(parser: ArgumentParser) -> None:
+def _repositories(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", metavar="DIR", help="a directory laid out like /etc/portage")
-    add("--root", metavar="DIR", help="where packages are installed")
     add(
         "--repo",
         metavar="NAME=PATH",
@@ -42,6 +41,12 @@ def _host(parser: ArgumentParser) -> None:
         default=[],
         help="use this checkout for a repository",
     )
+
+
+def _host(parser: ArgumentParser) -> None:
+    _repositories(parser)
+    add = parser.add_argument
+    add("--root", metavar="DIR", help="where packages are installed")
     add("--use", metavar="FLAGS", action="append", default=[], help="USE for the project's package")
     add("--offline", action="store_true", help="use cached overlays only")
 
@@ -109,6 +114,32 @@ def _sync(parser: ArgumentParser) -> None:
     )
 
 
+def _init(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("directory", nargs="?", metavar="DIR", help="the project (default: here)")
+    add("--name", metavar="NAME", help="the package's name")
+    add("--category", metavar="NAME", help="the package's category")
+    systems = ("make", "autotools", "cmake", "meson", "pyproject")
+    add("--build-system", choices=systems, help="override what is detected")
+    _repositories(parser)
+
+
+def _lint(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("directories", nargs="*", metavar="DIR", help="projects (default: the nearest)")
+    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
+    _host(parser)
+    add("--no-exec", action="store_true", help="run only the checks that source no ebuild")
+    add("--select", metavar="NAMES", action="append", default=[], help="report only these findings")
+    add("--ignore", metavar="NAMES", action="append", default=[], help="leave out these findings")
+    add("--strict", action="store_true", help="exit with 1 on warnings too")
+    action = parser.add_mutually_exclusive_group().add_argument
+    action("--explain", metavar="NAME", help="say what a finding means")
+    action("--fix", action="store_true", help="mend the mechanical findings")
+    action("--diff", action="store_true", help="show what --fix would change")
+    _format(parser, "sarif", "github", "junit")
+
+
 def _audit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a program, a library, or a directory of them")
@@ -133,6 +164,8 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
         "-- COMMAND...",
     ),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the cache", _sync, ""),
+    "init": ("write a .gentoo directory for a project", _init, ""),
+    "lint": ("check .gentoo directories", _lint, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }

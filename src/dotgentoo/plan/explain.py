@@ -20,6 +20,10 @@ _NEEDS_TREE = (
 )
 
 
+class MissingError(NoPlanError):
+    """There is no plan for want of a package or an eclass, which another repository may have."""
+
+
 def _derivation(nogood: Nogood) -> list[Nogood]:
     found, seen = [nogood], {nogood}
     for step in found:
@@ -53,6 +57,7 @@ class _Explainer:
         self._universe = universe
         self._system = universe.system
         self._steps = _derivation(nogood)
+        self._kind: type[NoPlanError] = NoPlanError
         self._reached_by = _shortest_links(universe, self._steps)
         # The first parent is about the candidate that the search would have liked best.
         self._path = [nogood]
@@ -76,7 +81,7 @@ class _Explainer:
         else:
             lines.append("but its flags leave that any-of group empty")
             remedy = "turn on one of the flags"
-        return refusal(self._system.project.cpv, lines, remedy)
+        return refusal(self._system.project.cpv, lines, remedy, self._kind)
 
     def _rejections(self, cause: Nogood) -> list[Rejection]:
         """Clashes first: they hit the candidates that were otherwise fine."""
@@ -131,6 +136,7 @@ class _Explainer:
 
     def _missing(self, need: Need) -> tuple[str, str]:
         system = self._system
+        self._kind = MissingError
         if versions := system.catalog.versions(need.key):
             have = shorten(", ".join(dict.fromkeys(source.fullver for source in versions)), 100)
             text = f"but that version is missing: {need.key} has {have}"
@@ -153,6 +159,7 @@ class _Explainer:
         if found := re.search(
             r"(?:unknown eclass|loading eclass):? '?([\w.+-]+?)(\.eclass)?\b'?(\s|$)", reason
         ):
+            self._kind = MissingError
             reason = f"it inherits {found[1]}, and no repository has that eclass"
             remedy = "declare the overlay that has it in .gentoo/overlays"
             if self._system.repositories.embedded:
@@ -207,8 +214,10 @@ class _Explainer:
         return text, remedy
 
 
-def refusal(cpv: str, lines: list[str], remedy: str) -> NoPlanError:
-    return NoPlanError("\n  ".join([f"no plan for {cpv}:", *lines]), remedy=remedy)
+def refusal(
+    cpv: str, lines: list[str], remedy: str, kind: type[NoPlanError] = NoPlanError
+) -> NoPlanError:
+    return kind("\n  ".join([f"no plan for {cpv}:", *lines]), remedy=remedy)
 
 
 def explain(universe: Universe, nogood: Nogood) -> NoPlanError:

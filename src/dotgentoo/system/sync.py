@@ -93,6 +93,7 @@ def _update(name: str, remote: Remote, place: Path, notify: Notify, *, strict: b
         if strict or not is_cached(remote):
             raise SyncError(
                 f"cannot sync {name} from {remote.uri}: {error.message}",
+                repository=name,
                 remedy=f"check the address and the network, or pass --repo {name}=PATH",
             ) from None
         notify(f"warning: using the cached {name}, which could not be updated: {error.message}")
@@ -119,7 +120,7 @@ def synced(
         with locked(place / "lock", f"the cached {name}", notify):
             if offline and not is_cached(remote):
                 remedy = f"run once without --offline, or pass --repo {name}=PATH"
-                raise SyncError(f"{name} is not in the cache", remedy=remedy)
+                raise SyncError(f"{name} is not in the cache", repository=name, remedy=remedy)
             if not offline and (refresh or not is_cached(remote)):
                 if try_lock(readers):
                     _update(name, remote, place, notify, strict=strict)

@@ -1,0 +1,29 @@
+from argparse import Namespace
+from contextlib import nullcontext
+
+from ..errors import InputError
+from ..lint.reporters import shown
+from ..locations import absolute
+from ..scaffold.facts import gather
+from ..scaffold.writer import write_directory
+from ..system.host import read_host_config
+from ..system.sync import fetched_gentoo, synced
+from .console import notify, print_lines
+
+
+def run(options: Namespace) -> int:
+    top = absolute(options.directory or ".")
+    top = top.parent if top.name == ".gentoo" else top
+    if not top.is_dir():
+        raise InputError("not a directory", path=top, remedy="name a project")
+    facts = gather(top, options.build_system)
+    host = read_host_config(absolute(options.config) if options.config else None)
+    trees = {name: repository.path for name, repository in host.repositories}
+    trees |= {name: absolute(path) for name, path in options.repo}
+    known, remote = trees.get(host.main_repo), fetched_gentoo()
+    cached = synced("gentoo", remote, notify, offline=True) if remote and not known else None
+    with cached or nullcontext(known) as tree:
+        written = write_directory(top, facts, options.category, options.name, tree, notify)
+    print_lines(map(shown, written))
+    notify(f"wrote a {facts.build} ebuild; add its dependencies, then run lint and install")
+    return 0

@@ -1,0 +1,1 @@
+"""Checks a ``.gentoo`` directory: checks, findings, fixes and reporters."""

@@ -1,0 +1,124 @@
+"""Checks of the ebuilds' text, and of ``metadata.xml``."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+from pkgcore import const
+from tree_sitter import Node
+
+from ..linalg.table import KINDS
+from . import bash
+from .findings import Finding
+from .subject import Subject
+
+_PRE_INHERIT = re.compile(r"(BLAS|LAPACK)_(COMPAT|CONDITIONAL_FLAG|REQ_USE)")
+_SETUPS = tuple(f"{kind}_pkg_setup" for kind in KINDS)
+
+
+class WorkingTreeUnused(Finding):
+    """The project's ebuild never reads `DOTGENTOO_PACKAGE_ROOT`, so it builds something else."""
+
+    remedy = "inherit dotgentoo, or copy $DOTGENTOO_PACKAGE_ROOT in src_unpack"
+
+
+class VariableAfterInherit(Finding):
+    """`BLAS_COMPAT` or one of its kin is set after `inherit`, where it has no effect."""
+
+    severity = "error"
+    remedy = "move it above inherit"
+
+
+class MissingEclassSetup(Finding):
+    """An ebuild's own `pkg_setup` hides the one that selects BLAS and LAPACK."""
+
+    severity = "error"
+    remedy = "call blas_pkg_setup or lapack_pkg_setup from it"
+
+
+class InvalidMetadataXml(Finding):
+    """`metadata.xml` is not well-formed, or goes against Gentoo's schema.
+
+    It is read without the network and without expanding entities.
+    """
+
+    severity = "error"
+    remedy = "mend it as GLEP 68 describes"
+
+
+def _inherited(script: Node) -> dict[str, int]:
+    """Each eclass, with the place in the file at which it is first inherited."""
+    places: dict[str, int] = {}
+    for command in bash.commands(script, "inherit", in_functions=False):
+        for name in bash.arguments_of(command):
+            places.setdefault(name, command.start_byte)
+    return places
+
+
+def _uses_working_tree(script: Node) -> bool:
+    variables = (bash.text_of(node) for node in bash.find(script, ("variable_name",)))
+    if "DOTGENTOO_PACKAGE_ROOT" in variables or any(bash.commands(script, "dotgentoo_src_unpack")):
+        return True
+    return "dotgentoo" in _inherited(script) and "src_unpack" not in bash.functions(script)
+
+
+def working_tree(subject: Subject) -> Iterator[Finding]:
+    if subject.project is None:
+        return
+    ebuild = subject.project.ebuild
+    script = bash.parse(subject.project.ebuild_bytes)
+    own = (ebuild.repository / "eclass" / f"{name}.eclass" for name in _inherited(script))
+    eclasses = [bash.parse(subject.content(path)) for path in own if path.is_file()]
+    if not any(map(_uses_working_tree, [script, *eclasses])):
+        unpack = bash.functions(script).get("src_unpack")
+        line = bash.line_of(unpack) if unpack else None
+        yield WorkingTreeUnused(ebuild.path, line, "it never uses the working tree")
+
+
+def linalg_usage(subject: Subject) -> Iterator[Finding]:
+    for ebuild in subject.ebuilds:
+        script = bash.parse(subject.content(ebuild.path))
+        inherited = _inherited(script)
+        for node in bash.find(script, ("variable_assignment",), in_functions=False):
+            found = _PRE_INHERIT.fullmatch(bash.name_of(node))
+            if found and node.start_byte > inherited.get(found[1].lower(), node.start_byte):
+                message = f"{found[0]} is set after inherit {found[1].lower()}"
+                yield VariableAfterInherit(ebuild.path, bash.line_of(node), message)
+        setup = bash.functions(script).get("pkg_setup")
+        kinds = [kind for kind in KINDS if kind in inherited]
+        if setup and kinds and not any(bash.commands(script, *_SETUPS)):
+            message = f"pkg_setup does not call {kinds[0]}_pkg_setup"
+            yield MissingEclassSetup(ebuild.path, bash.line_of(setup), message)
+
+
+@cache
+def _schema() -> Any:
+    return etree.XMLSchema(etree.parse(str(Path(const.DATA_PATH, "xml-schema/metadata.xsd"))))
+
+
+def _xml_faults(content: bytes) -> Iterator[tuple[int | None, str]]:
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
+    try:
+        document = etree.fromstring(content, parser)
+    except etree.XMLSyntaxError as error:
+        yield error.lineno or None, re.sub(r", line \d+.*", "", error.msg)
+        return
+    if (entity := next(document.iter(etree.Entity), None)) is not None:
+        yield entity.sourceline, f"it uses the entity {entity.text}"
+    elif not _schema().validate(document):
+        # The later ones often only follow from the first.
+        fault = _schema().error_log[0]
+        yield fault.line, fault.message
+
+
+def metadata_xml(subject: Subject) -> Iterator[Finding]:
+    for path in dict.fromkeys(ebuild.path.with_name("metadata.xml") for ebuild in subject.ebuilds):
+        if path.exists():
+            for line, message in _xml_faults(subject.content(path)):
+                yield InvalidMetadataXml(path, line, message)
+
+
+CHECKS = (working_tree, linalg_usage, metadata_xml)

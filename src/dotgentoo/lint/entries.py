@@ -1,0 +1,161 @@
+"""Checks of ``package.*`` and ``make.conf`` that need no repository."""
+
+import re
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from itertools import combinations
+
+from pkgcore.ebuild.atom import atom
+
+from ..errors import InputError
+from ..format.entries import Entry, collapse, is_reset, merge_by_atom
+from ..format.reader import settings_directories
+from ..format.text import files_below
+from ..system.makeconf import LOCATIONS, read_variables
+from ..system.tables import specificity
+from .findings import Finding
+from .subject import Subject
+
+
+class InvalidAtom(Finding):
+    """A line does not start with an atom."""
+
+    severity = "error"
+    remedy = "write category/name, or an operator and a version"
+
+
+class InvalidToken(Finding):
+    """A word after an atom is not a flag, a keyword or a licence."""
+
+    severity = "error"
+    remedy = "separate tokens by spaces"
+
+
+class StrayToken(Finding):
+    """Words after the atom of a mask or an unmask are ignored. `**` belongs with the keywords."""
+
+    remedy = "remove it"
+    fixable = True
+
+
+class ContradictoryEntries(Finding):
+    """One atom has a token both on and off, or is both masked and unmasked."""
+
+    remedy = "remove the one that has no effect"
+
+
+class OrderDependentEntries(Finding):
+    """Two equally specific atoms disagree about some package.
+
+    Which wins depends on their order. The ID ignores that order, so two directories with one ID
+    could build differently.
+    """
+
+    remedy = "narrow one of the atoms"
+
+
+class BlanketEntry(Finding):
+    """An entry for `*/*` applies to every package that is built, needed or not."""
+
+    remedy = "name the packages; plan --write finds them"
+
+
+class InvalidMakeConf(Finding):
+    """`make.conf` cannot be parsed, or sets a variable that is the host's to set."""
+
+    severity = "error"
+    remedy = 'write NAME="value"'
+
+
+def without_stray_tokens(line: str) -> str:
+    return re.sub(r"^(\s*\S+)(\s+[^\s#]\S*)+", r"\1", line)
+
+
+def at(kind: type[Finding], entry: Entry, message: str, advice: str | None = None) -> Finding:
+    assert entry.path is not None
+    return kind(entry.path, entry.line, message, advice)
+
+
+def _place(entry: Entry) -> str:
+    return f"{entry.path.name if entry.path else ''}:{entry.line}"
+
+
+def _opposite(token: str) -> str:
+    return token[1:] if token.startswith("-") else f"-{token}"
+
+
+def contradictions(subject: Subject) -> Iterator[Finding]:
+    settings = subject.settings
+    for entries in (settings.use, settings.keywords, settings.license):
+        said: dict[tuple[str, str], Entry] = {}
+        for entry in entries:
+            for token in entry.tokens:
+                if earlier := said.pop((entry.atom, _opposite(token)), None):
+                    message = (
+                        f"{entry.atom} {token} undoes {_opposite(token)} from {_place(earlier)}"
+                    )
+                    yield at(ContradictoryEntries, entry, message)
+                said[entry.atom, token] = entry
+    masked = {entry.atom: entry for entry in settings.mask}
+    for entry in settings.unmask:
+        if mask := masked.get(entry.atom):
+            message = f"{entry.atom} is unmasked here and masked in {_place(mask)}"
+            yield at(ContradictoryEntries, entry, message)
+
+
+def _may_overlap(one: Entry, other: Entry) -> bool:
+    if isinstance(one.restriction, atom):
+        return bool(one.restriction.intersects(other.restriction))
+    parts = (re.sub(r"^=|(-\*\w+\*)?(:.*)?$", "", entry.atom).split("/") for entry in (one, other))
+    return all(fnmatchcase(a, b) or fnmatchcase(b, a) for a, b in zip(*parts, strict=True))
+
+
+def _disputed(one: Sequence[str], other: Sequence[str]) -> Iterator[str]:
+    for mine, theirs in ((one, other), (other, one)):
+        resets = tuple(token[1:-1] for token in theirs if is_reset(token))
+        for token in (token for token in mine if not token.startswith("-")):
+            if f"-{token}" in theirs or (token.startswith(resets) and token not in theirs):
+                yield token
+
+
+def order_dependence(subject: Subject) -> Iterator[Finding]:
+    for entries in (subject.settings.use, subject.settings.keywords):
+        tokens = {text: collapse(words) for text, words in merge_by_atom(entries).items()}
+        rivals: dict[tuple[str | None, int], dict[str, Entry]] = {}
+        # Portage reads */* before all other wildcards.
+        for entry in (entry for entry in entries if entry.atom != "*/*"):
+            key = entry.restriction.key if isinstance(entry.restriction, atom) else None
+            rivals.setdefault((key, specificity(entry)), {}).setdefault(entry.atom, entry)
+        for one, other in (
+            pair for group in rivals.values() for pair in combinations(group.values(), 2)
+        ):
+            # Of two bounds on the same side, the nearer one wins whatever their order.
+            sides = {entry.atom[0] for entry in (one, other)}
+            nested = sides in ({"<"}, {">"}) and one.restriction.cpvstr != other.restriction.cpvstr
+            disputed = next(_disputed(tokens[one.atom], tokens[other.atom]), None)
+            if disputed and not nested and _may_overlap(one, other):
+                message = f"{other.atom} and {one.atom} in {_place(one)} disagree on {disputed}"
+                yield at(OrderDependentEntries, other, message)
+
+
+def blankets(subject: Subject) -> Iterator[Finding]:
+    for entries in subject.settings:
+        for entry in entries:
+            if entry.atom == "*/*":
+                yield at(BlanketEntry, entry, f"{entry} applies to every package")
+
+
+def make_conf(subject: Subject) -> Iterator[Finding]:
+    for place in settings_directories(subject.directory):
+        for path in files_below(place / "make.conf", []):
+            try:
+                names = sorted(LOCATIONS & read_variables(path, {}).keys())
+            except InputError as error:
+                yield InvalidMakeConf(error.path or path, error.line, error.message, error.remedy)
+            else:
+                if names:
+                    message = f"{', '.join(names)} is the host's to set, and is ignored"
+                    yield InvalidMakeConf(path, None, message, "remove it")
+
+
+CHECKS = (contradictions, order_dependence, blankets, make_conf)

@@ -1,0 +1,203 @@
+"""Checks that need the repositories and the ebuilds' metadata."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+from functools import cached_property
+
+from pkgcore.ebuild.atom import atom
+
+from ..compat.matching import matches
+from ..errors import InputError, NoPlanError
+from ..format.entries import Entry
+from ..format.text import decode
+from ..plan import Plan, make_plan
+from ..plan.explain import MissingError
+from ..plan.needs import Need, plain_need
+from ..system import System, depspec
+from ..system.packages import DEPENDENCY_KEYS, Package, Source
+from ..system.repositories import declares_itself
+from .entries import at
+from .findings import Finding
+
+
+class _Deep(Finding):
+    sources_ebuilds = True
+
+
+class InvalidEbuild(_Deep):
+    """The project's ebuild has a syntax error, or a dependency string that cannot be parsed."""
+
+    severity = "error"
+    remedy = "mend the line"
+
+
+class Unresolvable(_Deep):
+    """There is no plan for the project. The message is the planner's explanation."""
+
+    severity = "error"
+    remedy = "see dotgentoo plan"
+
+
+class NeedsChanges(_Deep):
+    """The project has a plan only with changes to the configuration."""
+
+    remedy = "dotgentoo plan --write saves them"
+
+
+class UnknownDependency(_Deep):
+    """No repository has a package that an ebuild depends on under some flag."""
+
+    remedy = "correct the atom, or declare the overlay that has it"
+
+
+class MaskedDependency(_Deep):
+    """The project's `package.mask` hides every version of one of its own dependencies."""
+
+    severity = "error"
+    remedy = "narrow the mask, or drop the dependency"
+
+
+class UnmatchedAtom(_Deep):
+    """An entry matches no package, so it has no effect."""
+
+    remedy = "correct the atom, or remove the entry"
+
+
+class UnknownUseFlag(_Deep):
+    """No package that an entry matches has the flag."""
+
+    remedy = "correct the flag, or remove it"
+
+
+class UnusedOverlay(_Deep):
+    """Nothing that the project needs comes from a declared overlay."""
+
+    remedy = "remove its declaration"
+
+
+class Resolution:
+    """``complete`` says whether all repositories are there, so that absence means something."""
+
+    def __init__(self, system: System, *, complete: bool) -> None:
+        self._system = system
+        self._complete = complete
+        self._plan: Plan | None = None
+        self.skipped: list[str] = []
+
+    def findings(self) -> Iterator[Finding]:
+        yield from self._planning()
+        yield from self._dependencies()
+        yield from self._entries()
+        yield from self._overlays()
+
+    def _planning(self) -> Iterator[Finding]:
+        path = self._system.project.ebuild.path
+        try:
+            self._plan = make_plan(self._system)
+        except InputError as error:
+            yield InvalidEbuild(error.path or path, error.line, error.message, error.remedy)
+        except NoPlanError as error:
+            if isinstance(error, MissingError) and not self._complete:
+                self.skipped.append("Unresolvable")
+            else:
+                yield Unresolvable(path, None, error.message, error.remedy)
+        else:
+            if self._plan.changes:
+                lines = "".join(
+                    f"\n  {change.kind}: {change.line}" for change in self._plan.changes
+                )
+                yield NeedsChanges(path, None, f"the plan needs these changes:{lines}")
+
+    @cached_property
+    def _own(self) -> list[Source]:
+        system = self._system
+        name = system.repository_name
+        return [system.catalog.find(e.key, e.version, name) for e in system.project.ebuilds]
+
+    def _needs(self, package: Source) -> Iterator[Need]:
+        """Under any flags."""
+        for key in DEPENDENCY_KEYS:
+            with suppress(ValueError):
+                words = (word for word in depspec.words(package.spec(key)) if word[0] != "!")
+                yield from (plain_need(word.partition("[")[0]) for word in words)
+
+    def _candidates(self, need: Need) -> list[Source]:
+        return [s for s in self._system.catalog.versions(need.key) if s.broken or need.names(s)]
+
+    def _dependencies(self) -> Iterator[Finding]:
+        system = self._system
+        masks = system.project_settings.mask
+        for ebuild, package in zip(system.project.ebuilds, self._own, strict=True):
+            text = decode(ebuild.path.read_bytes())
+            for need in dict.fromkeys(self._needs(package)):
+                if candidates := self._candidates(need):
+                    hiding = [system.visibility.mask(candidate) for candidate in candidates]
+                    own = [entry for entry in hiding if entry in masks] if all(hiding) else []
+                else:
+                    own = [entry for entry in masks if entry.atom == need.key]
+                    if self._complete and need.key not in system.provided:
+                        line = text.count("\n", 0, text.find(need.key)) + 1
+                        message = f"no repository has {need}"
+                        yield UnknownDependency(
+                            ebuild.path, line if need.key in text else None, message
+                        )
+                if own and own[0]:
+                    yield at(MaskedDependency, own[0], f"{package} depends on {need}")
+
+    def _matches(self, entry: Entry) -> list[Package]:
+        key = entry.restriction.key
+        known = (*self._system.catalog.versions(key), *self._system.installed.versions(key))
+        return [package for package in known if matches(entry.restriction, package)]
+
+    def _entries(self) -> Iterator[Finding]:
+        system = self._system
+        for kind, entries in system.project_settings._asdict().items():
+            # To judge a wildcard would take the metadata of a whole repository.
+            for entry in (entry for entry in entries if isinstance(entry.restriction, atom)):
+                found = self._matches(entry)
+                if not found and self._complete:
+                    yield at(UnmatchedAtom, entry, f"{entry.atom} matches nothing")
+                readable = not any(isinstance(p, Source) and p.broken for p in found)
+                if kind == "use" and found and readable:
+                    yield from self._flags(entry, found)
+
+    def _flags(self, entry: Entry, packages: list[Package]) -> Iterator[Finding]:
+        known = {flag for package in packages for flag in package.iuse}
+        for flag in dict.fromkeys(token.removeprefix("-") for token in entry.tokens):
+            if flag not in known and flag not in self._system.flags.implicit and flag[-1] != "*":
+                close = get_close_matches(flag, sorted(known), n=1)
+                advice = f"did you mean {close[0]}?" if close else None
+                yield at(UnknownUseFlag, entry, f"{entry.atom} has no flag {flag}", advice)
+
+    def _used_repositories(self, plan: Plan) -> set[str]:
+        system = self._system
+        direct = [d.provider for dependencies in plan.dependencies.values() for d in dependencies]
+        used = {build.package.repo_id for build in plan.world.runtime_closure(direct)}
+        for package in self._own:
+            used |= {c.repo_id for need in self._needs(package) for c in self._candidates(need)}
+            files = [f"eclass/{name}.eclass" for name in package.inherited]
+            files += [f"licenses/{name}" for name in depspec.words(package.spec("LICENSE"))]
+            used |= {
+                r.name for r in system.repositories.all if any((r.path / f).exists() for f in files)
+            }
+        others = system.repositories.all[1:]
+        return used | {master for r in others if r.name in used for master in r.masters}
+
+    def _overlays(self) -> Iterator[Finding]:
+        system = self._system
+        main = system.repositories.main.name
+        overlays = [
+            overlay
+            for overlay in system.project.overlays
+            if overlay.name in system.trees and overlay.name != main
+            if not declares_itself(system.project, overlay)
+        ]
+        if overlays and (self._plan is None or any(package.broken for package in self._own)):
+            self.skipped.append("UnusedOverlay")
+        elif overlays and self._plan:
+            used = self._used_repositories(self._plan)
+            for overlay in overlays:
+                if overlay.name not in used:
+                    message = f"nothing comes from {overlay.name}"
+                    yield UnusedOverlay(overlay.path, overlay.line, message)

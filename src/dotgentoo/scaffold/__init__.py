@@ -1,0 +1,1 @@
+"""Writes a ``.gentoo`` directory for a project that has none."""
