@@ -22,7 +22,11 @@ MAN_PAGES = {
 
 
 def _spelling(action):
-    value = "\\|".join(action.choices) if action.choices else action.metavar or action.dest.upper()
+    value = (
+        "\\|".join(action.choices)
+        if action.choices
+        else (action.metavar or action.dest.upper()).replace("|", "\\|")
+    )
     if not action.option_strings:
         return value
     return ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from dotgentoo.system.snapshot import take_snapshot
 from tests.support.site import BIN, CHECKOUT, EXAMPLES, commit
 
 
@@ -26,8 +27,8 @@ def test_the_demo_without_root_rights(tmp_path, backend):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_from_an_installed_copy(tmp_path, source):
     clone = tmp_path / "clone"
-    ignored = shutil.ignore_patterns(".git", ".venv*", "build", "*.egg-info", "*cache*")
-    commit(shutil.copytree(CHECKOUT, clone, ignore=ignored))
+    take_snapshot(CHECKOUT, clone)
+    commit(clone)
     requirement = f"git+file://{clone}"
     if source == "wheel":
         # By way of the source distribution, so that it is shown to be complete as well.

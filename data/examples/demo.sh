@@ -17,7 +17,8 @@ git=(git -C "${scratch}/greet-overlay" -c user.name=demo -c user.email=demo@exam
 "${git[@]}" add --all
 "${git[@]}" -c commit.gpgsign=false commit --quiet --allow-empty --message "Add libgreet"
 
-XDG_CACHE_HOME=${scratch}/cache dotgentoo install "${scratch}/hello" --root "${scratch}/root" "$@"
+export XDG_CACHE_HOME=${scratch}/cache XDG_DATA_HOME=${scratch}/data
+dotgentoo install "${scratch}/hello" --root "${scratch}/root" "$@"
 
 echo
 echo "Running ${scratch}/root/usr/bin/hello:"

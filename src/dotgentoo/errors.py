@@ -7,6 +7,16 @@ from pathlib import Path
 Notify = Callable[[str], None]
 
 
+#: The option that accepts each kind of change that a plan may need.
+ACCEPTED_BY = {
+    "use": "--autounmask",
+    "keywords": "--autounmask",
+    "unmask": "--unmask",
+    "license": "--accept-licenses",
+    "remove": "--remove-blockers",
+}
+
+
 def ignore(message: str) -> None:
     """The default ``Notify``: say nothing."""
 
@@ -65,9 +75,11 @@ class BuildError(DotgentooError):
 
     exit_code = 1
 
-    def __init__(self, package: str, phase: str | None, log: Path, last_lines: list[str]) -> None:
-        where = f"in the {phase} phase" if phase else "outside its phases"
-        tail = "".join(f"  | {line}\n" for line in last_lines)
+    def __init__(
+        self, package: str, phase: str | None, log: Path, lines: list[str], how: str = ""
+    ) -> None:
+        where = how or (f"in the {phase} phase" if phase else "outside its phases")
+        tail = "".join(f"  | {line}\n" for line in lines[-12:])
         super().__init__(f"{package} failed {where}:\n{tail}  log: {log}")
         self.package = package
         self.phase = phase

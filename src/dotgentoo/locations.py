@@ -20,6 +20,10 @@ def cache_home() -> Path:
     return _xdg("XDG_CACHE_HOME", ".cache")
 
 
+def config_home() -> Path:
+    return _xdg("XDG_CONFIG_HOME", ".config")
+
+
 def data_home() -> Path:
     return _xdg("XDG_DATA_HOME", ".local/share")
 

@@ -1,18 +1,17 @@
 """`dotgentoo lint` against `pkgcheck scan` of the same package, with warm caches."""
 
-import os
 import sys
 import tempfile
 from pathlib import Path
 
 from tests.support.site import write
 
-from .measure import BIN, DOTGENTOO, measure, medians, report
+from .measure import BIN, DOTGENTOO, measure, medians, report, use_private_home
 
 
 def main(system):
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache"
+        use_private_home(scratch)
         project = write(Path(scratch, "sample"), {"Makefile": "all:\n"})
         measure([DOTGENTOO, "init", project])
         (ebuild,) = project.glob(".gentoo/*/*/*.ebuild")

@@ -60,7 +60,7 @@ def write_project(scratch, target):
 def run_dotgentoo(system, scratch, target):
     options = ["--config", system / "etc/portage", "--root", system, "--format", "json"]
     command = [DOTGENTOO, "plan", write_project(scratch, target), *options]
-    environment = {"XDG_CACHE_HOME": str(scratch / "cache")}
+    environment = {f"XDG_{name}_HOME": str(scratch / name) for name in ("CACHE", "DATA")}
     measure(command, environment)
     return measure(command, environment)
 

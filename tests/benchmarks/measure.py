@@ -21,6 +21,11 @@ class Run(NamedTuple):
     stderr: str
 
 
+def use_private_home(top):
+    for name in ("CACHE", "CONFIG", "DATA"):
+        os.environ[f"XDG_{name}_HOME"] = f"{top}/{name.lower()}"
+
+
 def measure(command, env=None, cwd=None):
     # GNU time, because a child's own peak starts at that of the process that forked it.
     with tempfile.NamedTemporaryFile("r") as report:

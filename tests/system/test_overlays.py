@@ -2,12 +2,12 @@ import json
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
-from dotgentoo import InputError
+from dotgentoo import InputError, make_plan
 from tests.support.site import cli, commit, free_port, git, serving, write
+from tests.support.store import store, store_path
 
 
 @pytest.fixture
@@ -124,14 +124,13 @@ def test_a_sync_uri_is_only_ever_an_address(site, kind, uri):
     assert (caught.value.path, caught.value.line) == (site.dot / "overlays/over", 4)
 
 
-def test_a_half_made_copy_is_made_again(site, overlay):
+def test_locks_that_a_killed_git_left_do_not_matter(site, overlay):
     declare(site, sync_uri=overlay.path)
-    tree = Path(cli("sync", site.project).stdout.split()[1])
-    (tree.parent / "complete").unlink()
-    shutil.rmtree(tree / "t")
-    write(tree.parent, {"git/index.lock": ""})
-    site.run("plan", "--offline", status=2)
-    assert planned(site) == "t/a-1"
+    cli("sync", site.project)
+    write(store_path(), {"git/shallow.lock": "", "git/packed-refs.lock": ""})
+    overlay.add("a-2")
+    commit(overlay.path)
+    assert planned(site) == "t/a-2"
 
 
 def test_several_runs_at_once(site, overlay):
@@ -144,8 +143,9 @@ def test_several_runs_at_once(site, overlay):
 
 def test_a_copy_does_not_change_under_its_reader(site, overlay):
     declare(site, sync_uri=overlay.path)
-    with site.open():
+    with site.open() as system:
         overlay.add("a-2")
         commit(overlay.path)
-        assert planned(site) == "t/a-1"
-    assert planned(site) == "t/a-2"
+        assert planned(site) == "t/a-2"
+        store("gc", "--keep", "default=0")
+        assert make_plan(system).steps[0].cpv == "t/a-1"

@@ -13,6 +13,8 @@ from ..errors import DotgentooError
 from .console import notify
 from .parser import parse
 
+_RUNNING_NO_EBUILD = ("id", "show", "sync", "init", "store", "profile", "audit")
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else list(arguments))
@@ -20,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # pkgcore's complaints are about files that are not the user's, or are reported anyway.
         logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
     try:
-        if options.command in ("id", "show", "sync", "init") or getattr(options, "no_exec", False):
+        if options.command in _RUNNING_NO_EBUILD or getattr(options, "no_exec", False):
             never_run_bash()
         status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()

@@ -5,12 +5,19 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import Notify
+from ..errors import ACCEPTED_BY, Notify
 from ..format import Project, read_project
 from .console import notify
 
 if TYPE_CHECKING:
+    from ..format.lock import Lock
     from ..system import System
+
+
+def accepted_kinds(options: Namespace) -> set[str]:
+    given = {f"--{name.replace('_', '-')}" for name, value in vars(options).items() if value}
+    given |= {"--autounmask"} if "--write" in given else set()
+    return {kind for kind, option in ACCEPTED_BY.items() if option in given}
 
 
 def project_of(options: Namespace) -> Project:
@@ -21,7 +28,11 @@ def project_of(options: Namespace) -> Project:
 
 
 def open_for(
-    project: Project, options: Namespace, directory: Path | None = None, tell: Notify = notify
+    project: Project,
+    options: Namespace,
+    directory: Path | None = None,
+    tell: Notify = notify,
+    lock: "Lock | None" = None,
 ) -> AbstractContextManager["System"]:
     from ..system import open_system
 
@@ -34,6 +45,7 @@ def open_for(
         offline=options.offline,
         notify=tell,
         _directory=directory,
+        _lock=lock,
     )
 
 

@@ -1,6 +1,7 @@
 from argparse import Namespace
 
 from ..locations import absolute
+from ..store.store import Store
 from ..system.export import replacing_config
 from ..system.tools import prepare_root
 from .common import system_of
@@ -11,4 +12,6 @@ def run(options: Namespace) -> int:
     with replacing_config(output), system_of(options, output) as system:
         prepare_root(system)
         print(system.config_dir)
+        if any(origin.key for origin in system.origins.values()):
+            Store().add_root(output / "dotgentoo/repositories.json")
     return 0

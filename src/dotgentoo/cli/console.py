@@ -13,6 +13,12 @@ def notify(message: str) -> None:
     print(message if message.startswith(">>>") else f"dotgentoo: {message}", file=sys.stderr)
 
 
+def echo(chunk: bytes) -> None:
+    """Pass on a build's output."""
+    sys.stderr.buffer.write(chunk)
+    sys.stderr.buffer.flush()
+
+
 def paint(text: str, colour: str) -> str:
     if os.environ.get("NO_COLOR") or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
         return text

@@ -1,5 +1,4 @@
 from argparse import Namespace
-from contextlib import nullcontext
 
 from ..errors import InputError
 from ..lint.reporters import shown
@@ -7,7 +6,7 @@ from ..locations import absolute
 from ..scaffold.facts import gather
 from ..scaffold.writer import write_directory
 from ..system.host import read_host_config
-from ..system.sync import fetched_gentoo, synced
+from ..system.sync import Fetcher
 from .console import notify, print_lines
 
 
@@ -20,9 +19,10 @@ def run(options: Namespace) -> int:
     host = read_host_config(absolute(options.config) if options.config else None)
     trees = {name: repository.path for name, repository in host.repositories}
     trees |= {name: absolute(path) for name, path in options.repo}
-    known, remote = trees.get(host.main_repo), fetched_gentoo()
-    cached = synced("gentoo", remote, notify, offline=True) if remote and not known else None
-    with cached or nullcontext(known) as tree:
+    with Fetcher(notify, offline=True) as fetcher:
+        tree = trees.get(host.main_repo)
+        if tree is None and (key := fetcher.gentoo_key()):
+            tree = fetcher.checkout("gentoo", key)
         written = write_directory(top, facts, options.category, options.name, tree, notify)
     print_lines(map(shown, written))
     notify(f"wrote a {facts.build} ebuild; add its dependencies, then run lint and install")

@@ -3,20 +3,15 @@ from argparse import Namespace
 from contextlib import nullcontext
 
 from ..merge.installer import holding_root, install
-from .common import system_of
-from .console import notify
-from .plan import accepted_kinds, plan_of, save, show
+from .common import accepted_kinds, system_of
+from .console import echo, notify
+from .plan import plan_of, save, show
 
 
 def _confirmed() -> bool:
     sys.stdout.flush()
     print("Would you like to merge these packages? [y/N] ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
-
-
-def _echo(chunk: bytes) -> None:
-    sys.stderr.buffer.write(chunk)
-    sys.stderr.buffer.flush()
 
 
 def run(options: Namespace) -> int:
@@ -35,6 +30,6 @@ def run(options: Namespace) -> int:
             backend=options.backend,
             accept=accepted_kinds(options),
             arguments=options.rest,
-            output=None if options.quiet else _echo,
+            output=None if options.quiet else echo,
         )
     return 0

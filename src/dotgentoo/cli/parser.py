@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
 from .. import __version__
+from .actions import DEBUG_HELP, add_debug, add_profile_actions, add_store_actions, add_tags
 
 
 def _name_and_path(text: str) -> tuple[str, str]:
@@ -43,12 +44,16 @@ def _repositories(parser: ArgumentParser) -> None:
     )
 
 
-def _host(parser: ArgumentParser) -> None:
+def _sources(parser: ArgumentParser) -> None:
     _repositories(parser)
     add = parser.add_argument
-    add("--root", metavar="DIR", help="where packages are installed")
     add("--use", metavar="FLAGS", action="append", default=[], help="USE for the project's package")
     add("--offline", action="store_true", help="use cached overlays only")
+
+
+def _host(parser: ArgumentParser) -> None:
+    _sources(parser)
+    parser.add_argument("--root", metavar="DIR", help="where packages are installed")
 
 
 def _system(parser: ArgumentParser) -> None:
@@ -56,20 +61,31 @@ def _system(parser: ArgumentParser) -> None:
     _host(parser)
 
 
-def _planning(parser: ArgumentParser) -> None:
-    _system(parser)
+def _changes(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--onlydeps", action="store_true", help="leave out the project itself")
     add(
         "--autounmask", action="store_true", help="apply needed USE and keyword changes to this run"
     )
     add("--unmask", action="store_true", help="apply needed package.unmask changes to this run")
     add("--accept-licenses", action="store_true", help="accept needed licences for this run")
+    add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
+
+
+def _planning(parser: ArgumentParser) -> None:
+    _system(parser)
+    _changes(parser)
+    add = parser.add_argument
+    add("--onlydeps", action="store_true", help="leave out the project itself")
     add(
         "--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs"
     )
     add("--write", action="store_true", help="as --autounmask, and save applied changes in .gentoo")
-    add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
+
+
+def _quiet(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="send build output to the logs only"
+    )
 
 
 def _id(parser: ArgumentParser) -> None:
@@ -97,7 +113,7 @@ def _install(parser: ArgumentParser) -> None:
     add("--with", dest="backend", choices=("pkgcore", "portage"), help="the package manager")
     add("-p", "--pretend", action="store_true", help="show the plan and stop")
     add("-a", "--ask", action="store_true", help="show the plan and ask before building")
-    add("-q", "--quiet", action="store_true", help="send build output to the logs only")
+    _quiet(parser)
     _format(parser)
 
 
@@ -147,6 +163,28 @@ def _audit(parser: ArgumentParser) -> None:
     _format(parser)
 
 
+def _lock(parser: ArgumentParser) -> None:
+    _system(parser)
+    add = parser.add_argument
+    add("--update", action="store_true", help="move the pins to the latest")
+    add("--only", metavar="NAME", action="append", default=[], help="move only this pin")
+    add("--stage", metavar="PATH|URL", help="pin this stage3 archive")
+
+
+def _shell(parser: ArgumentParser) -> None:
+    _project(parser)
+    _sources(parser)
+    _changes(parser)
+    _quiet(parser)
+    add_tags(parser)
+    parser.set_defaults(format="text")
+
+
+def _build(parser: ArgumentParser) -> None:
+    _shell(parser)
+    _format(parser)
+
+
 def _completion(parser: ArgumentParser) -> None:
     parser.add_argument("shell", choices=("bash", "zsh"), help="the shell")
 
@@ -163,7 +201,12 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
         _system,
         "-- COMMAND...",
     ),
-    "sync": ("fetch a project's overlays, or the Gentoo repository, into the cache", _sync, ""),
+    "lock": ("pin the repositories and the stage in a lock file", _lock, ""),
+    "build": ("build the project and its dependencies into the store", _build, ""),
+    "shell": ("build if needed, and run with the result on the paths", _shell, "[-- COMMAND...]"),
+    "store": ("sources and artifacts, by hash", add_store_actions, ""),
+    "profile": ("trees of artifacts that can be entered", add_profile_actions, "[-- COMMAND...]"),
+    "sync": ("fetch a project's overlays, or the Gentoo repository, into the store", _sync, ""),
     "init": ("write a .gentoo directory for a project", _init, ""),
     "lint": ("check .gentoo directories", _lint, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
@@ -176,8 +219,7 @@ def build_parser(only: str | None = None) -> ArgumentParser:
     description = "Install a project from the Gentoo packaging in its .gentoo directory."
     parser = ArgumentParser(prog="dotgentoo", description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"dotgentoo {__version__}")
-    debug_help = "show tracebacks and pkgcore's warnings"
-    parser.add_argument("--debug", action="store_true", help=debug_help)
+    parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (summary, add_options, rest) in COMMANDS.items():
         if only in (None, name):
@@ -185,9 +227,7 @@ def build_parser(only: str | None = None) -> ArgumentParser:
                 name, help=summary, description=summary, allow_abbrev=False
             )
             add_options(command)
-            command.add_argument(
-                "--debug", action="store_true", default=argparse.SUPPRESS, help=debug_help
-            )
+            add_debug(command)
             if rest:
                 command.epilog = f"After the options: {rest}"
     return parser

@@ -6,17 +6,8 @@ from ..plan import Plan, make_plan, render
 from ..plan.limits import DEFAULT_STEPS
 from ..plan.model import refusal_json
 from ..system import System
-from .common import system_of
+from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
-
-
-def accepted_kinds(options: Namespace) -> set[str]:
-    return {
-        kind
-        for kind, option in render.ACCEPTED_BY.items()
-        if getattr(options, option[2:].replace("-", "_"))
-        or (options.write and option == "--autounmask")
-    }
 
 
 def plan_of(system: System, options: Namespace) -> Plan:

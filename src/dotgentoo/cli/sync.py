@@ -1,22 +1,28 @@
 from argparse import Namespace
-from pathlib import Path
 
 from ..errors import InputError
+from ..format.lock import read_lock
 from ..system.remotes import remote_of
-from ..system.sync import fetch_gentoo, synced
+from ..system.sync import Fetcher
 from .common import project_of
 from .console import notify
 
 
 def run(options: Namespace) -> int:
-    if options.gentoo:
-        print(fetch_gentoo(options.uri, Path.cwd(), notify))
-        return 0
-    if options.uri:
+    if options.uri and not options.gentoo:
         raise InputError("--from goes with --gentoo", remedy="an overlay has its sync-uri")
-    project = project_of(options)
-    for overlay in project.overlays:
-        if remote := remote_of(overlay, project.root):
-            with synced(overlay.name, remote, notify, strict=True) as tree:
-                print(f"{overlay.name}\t{tree}")
+    with Fetcher(notify) as fetcher:
+        if options.gentoo:
+            print(fetcher.checkout("gentoo", fetcher.fetch_gentoo(options.uri)))
+            return 0
+        project = project_of(options)
+        pins = read_lock(project.directory).repositories
+        for overlay in project.overlays:
+            if remote := remote_of(overlay, project.root):
+                name = overlay.name
+                if name in pins:
+                    key = fetcher.pinned(name, pins[name], remote, None)
+                else:
+                    key = fetcher.latest(name, remote, strict=True)
+                print(f"{name}\t{fetcher.checkout(name, key)}")
     return 0

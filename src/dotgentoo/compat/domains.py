@@ -11,6 +11,7 @@ from pkgcore.ebuild.portage_conf import PortageConfig
 from pkgcore.ebuild.repository import ConfiguredTree
 from pkgcore.repository import filtered
 from pkgcore.restrictions.delegated import delegate
+from pkgcore.restrictions.packages import AlwaysTrue
 
 #: A package's fixed, enabled and masked flags.
 FlagSets = tuple[set[str], set[str], set[str]]
@@ -25,7 +26,7 @@ def deciding_domain(visible: Callable[[Any], bool], flags: Callable[[Any], FlagS
 
         def filter_repo(self, repo: Any, *args: Any, **kwargs: Any) -> Any:
             if not isinstance(repo, ConfiguredTree):
-                return super().filter_repo(repo, *args, **kwargs)
+                return filtered.tree(repo, AlwaysTrue, True)
             return filtered.tree(repo, delegate(lambda pkg, mode: visible(pkg)), True)
 
     return DecidingDomain
@@ -44,6 +45,7 @@ def load_config(
     trees: Mapping[str, Any],
     domain_class: type | None = None,
     prepend_sources: tuple[Any, ...] = (),
+    packages: str | None = None,
 ) -> Any:
     """What ``pmerge --config directory`` loads, but with these trees and this kind of domain."""
     config = PortageConfig(location=str(directory))
@@ -56,6 +58,11 @@ def load_config(
     if not Path(vdb["location"]).is_dir():
         # pkgcore cannot list a database that is not there, and a query must not create one.
         vdb["location"] = str(directory / "dotgentoo/empty")
+    if packages is not None:
+        binaries = {"class": "pkgcore.binpkg.repository.tree", "repo_id": "binaries"}
+        config["binaries"] = basics.AutoConfigSection(binaries | {"location": packages})
+        config["livefs"].dict["repos"] += ("binaries",)
+        config["livefs"].dict.pop("PKGDIR", None)
     if domain_class is not None:
         config["livefs"].dict["class"] = domain_class
     return central.CompatConfigManager(central.ConfigManager([*prepend_sources, config]))

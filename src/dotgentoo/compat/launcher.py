@@ -4,6 +4,7 @@
 
 The tool is stock, but for three things: it writes no metadata into repositories, it has the
 ``repairs``, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
+``DOTGENTOO_STEP_PACKAGES`` names a directory of binary packages.
 """
 
 import json
@@ -35,13 +36,15 @@ def _use_configuration(directory: Path) -> None:
 
     from .domains import deciding_domain, load_config
 
+    packages = os.environ.pop("DOTGENTOO_STEP_PACKAGES", None)
     domain_class = None
     if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
         use = set(step_use.split())
         domain_class = deciding_domain(lambda pkg: True, lambda pkg: (set(use), set(use), set()))
 
     def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
-        return load_config(directory, configured_trees(directory), domain_class, prepend_sources)
+        trees = configured_trees(directory)
+        return load_config(directory, trees, domain_class, prepend_sources, packages)
 
     commandline.load_config = load
 

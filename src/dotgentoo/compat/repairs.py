@@ -65,6 +65,13 @@ def _keep_edited_configuration() -> None:
     triggers.ConfigProtectUninstall.trigger = trigger
 
 
+def _merge_binary_packages() -> None:
+    """pkgcore 0.12.30 refers to the base class by a name that it never defines."""
+    from pkgcore.binpkg import repository
+
+    vars(repository).setdefault("klass", repository.BinPkg.__base__)
+
+
 def record_dependencies_despite_nodeps() -> None:
     """``--nodeps`` blanks a package's dependencies, also in the database. Only skip them."""
     from pkgcore.repository import misc
@@ -81,6 +88,7 @@ def apply_all(root: str) -> None:
     _own_all_files()
     _report_failures()
     _keep_edited_configuration()
+    _merge_binary_packages()
     if root := root.rstrip("/"):
         from . import root_repairs
 

@@ -71,7 +71,18 @@ def _answer_queries_from_root() -> None:
             return self.opts
 
 
+def _package_without_root(root: str) -> None:
+    """A binary package would have the root in each of its paths."""
+
+    @wrapping(triggers.SavePkg, "trigger")
+    def save(stock: Any, self: Any, engine: Any, files: Any) -> Any:
+        if all(f"{entry.location}/".startswith(f"{root}/") for entry in files):
+            files = files.change_offset(root, "/")
+        return stock(self, engine, files)
+
+
 def apply_for(root: str) -> None:
+    _package_without_root(root)
     _unmerge_below_root()
     _protect_below_root(root)
     _answer_queries_from_root()

@@ -65,6 +65,9 @@ def deep_results(
             except SyncError as error:
                 notify(f"skipped an overlay: {error.message}")
                 others = tuple(o for o in project.overlays if o.name != error.repository)
+                if len(others) == len(project.overlays):
+                    notify("skipped the checks that need the repositories")
+                    return []
                 project = project._replace(overlays=others)
             except DotgentooError as error:
                 if error.path and error.path.is_relative_to(project.directory):

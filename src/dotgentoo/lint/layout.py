@@ -13,6 +13,7 @@ from ..format.ebuilds import REPOSITORY_PARTS, live_rank
 from ..format.edits import append_lines, edit_line, rewrite
 from ..format.entries import FILES
 from ..format.layout import Layout
+from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
 from ..format.text import decode, encoding_of, list_directory, read_lines
 from .findings import Finding
@@ -22,6 +23,7 @@ _KNOWN = {
     *REPOSITORY_PARTS,
     *FILES,
     "install.sh",
+    LOCK_FILE,
     "lint.toml",
     "make.conf",
     "overlay",

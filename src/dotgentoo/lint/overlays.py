@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterator
 
 from ..errors import InputError
+from ..format.lock import read_lock
 from ..system.host import priority_of
+from ..system.origins import declared_source
 from ..system.remotes import remote_of
 from .findings import Finding
+from .layout import UnreadableFile
 from .subject import Subject
 
 _INSECURE = re.compile(r"(http|git|rsync|ftp)://(?!(localhost|127\.[\d.]+|\[::1\])([:/]|$))")
@@ -59,6 +62,13 @@ class UnpinnedOverlay(Finding):
 
 
 def sources(subject: Subject) -> Iterator[Finding]:
+    try:
+        pins = read_lock(subject.directory).repositories
+    except InputError as error:
+        pins = {}
+        yield UnreadableFile(
+            error.path or subject.directory, error.line, error.message, error.remedy
+        )
     for overlay in subject.overlays:
         try:
             priority_of(overlay)
@@ -76,7 +86,8 @@ def sources(subject: Subject) -> Iterator[Finding]:
             continue
         if _INSECURE.match(uri.value):
             yield InsecureSyncUri(uri.path, uri.line, f"{uri.value} is not authenticated")
-        yield UnpinnedOverlay(uri.path, uri.line, f"{overlay.name} is not pinned")
+        if overlay.name not in pins or pins[overlay.name].source != declared_source(overlay):
+            yield UnpinnedOverlay(uri.path, uri.line, f"{overlay.name} is not pinned")
 
 
 CHECKS = (sources,)

@@ -15,8 +15,8 @@ from ..plan import Plan, make_plan
 from ..plan.explain import MissingError
 from ..plan.needs import Need, plain_need
 from ..system import System, depspec
+from ..system.origins import declares_itself
 from ..system.packages import DEPENDENCY_KEYS, Package, Source
-from ..system.repositories import declares_itself
 from .entries import at
 from .findings import Finding
 

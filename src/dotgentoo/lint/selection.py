@@ -1,15 +1,12 @@
 """Which findings to report: options, and ``lint.toml`` in the directory."""
 
-import re
-import tomllib
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from ..documents import load_toml
 from ..errors import InputError
-from ..format.problems import Problem, raise_first_fatal
-from ..format.text import decode, read_bytes
 from .findings import Finding
 
 
@@ -38,15 +35,8 @@ def manual_of(name: str, path: Path | None = None) -> str:
 
 
 def _read_config(path: Path) -> dict[str, list[str]]:
-    problems: list[Problem] = []
-    text = decode(read_bytes(path, problems) or b"")
-    raise_first_fatal(problems)
     remedy = 'write select = ["Name"] or ignore = ["Name", "Name:path/glob"]'
-    try:
-        config = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(str(error), path=path, line=line and int(line[1]), remedy=remedy) from None
+    config = load_toml(path)
     for key, value in config.items():
         strings = isinstance(value, list) and all(isinstance(item, str) for item in value)
         if key not in ("select", "ignore") or not strings:

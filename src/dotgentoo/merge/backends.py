@@ -1,6 +1,7 @@
 """The commands with which each package manager builds exactly what a plan says."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from ..format.entries import PackageSettings, make_entry
@@ -44,6 +45,21 @@ def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
         use = {"DOTGENTOO_STEP_USE": " ".join(step.build.use)}
         command = [*pmerge, *options, _atom(step, system)]
         yield Job([step], step.build.package, command, environment | use)
+
+
+def binary_job(system: System, step: Step, packages: Path, *, from_source: bool) -> Job:
+    """Merge a step and save its binary package in a directory, or merge it from there."""
+    environment = tool_environment(system) | {
+        "DOTGENTOO_STEP_USE": " ".join(step.build.use),
+        "DOTGENTOO_STEP_PACKAGES": str(packages),
+    }
+    if from_source:
+        environment["FEATURES"] = f"{environment.get('FEATURES', '')} pristine-buildpkg -buildpkg"
+    options = (
+        ["--source-only", _atom(step, system)] if from_source else ["--usepkgonly", f"={step.cpv}"]
+    )
+    command = [*launcher(system, "pmerge"), "--nodeps", "--oneshot", *options]
+    return Job([step], step.build.package, command, environment)
 
 
 def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:

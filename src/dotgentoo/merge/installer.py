@@ -5,17 +5,17 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError, NoPlanError
+from ..errors import ACCEPTED_BY, InputError, NoPlanError
 from ..files import locked
+from ..logs import last_words
 from ..plan import Plan
-from ..plan.render import ACCEPTED_BY
 from ..system import System
 from ..system.catalog import InstalledDatabase
 from ..system.host import is_gentoo, is_slash
 from ..system.journal import record_unfinished, state_directory, unfinished_places
 from ..system.tools import find_emerge, prepare_root, refuse_foreign_slash
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
-from .logs import Output, failure, last_words, run_logged
+from .logs import Output, failure, run_logged
 
 _held: set[Path] = set()
 
@@ -59,6 +59,12 @@ def _stamp(system: System, job: Job) -> tuple[int, int] | None:
     return status.st_ino, status.st_ctime_ns
 
 
+def require_accepted(plan: Plan, accept: Collection[str]) -> None:
+    if needed := plan.unaccepted(accept):
+        options = ", ".join(dict.fromkeys(ACCEPTED_BY[change.kind] for change in needed))
+        raise NoPlanError("the plan needs changes", remedy=f"make them, or pass {options}")
+
+
 def install(
     system: System,
     plan: Plan,
@@ -76,9 +82,7 @@ def install(
     backend = backend or default_backend(system)
     if backend not in BACKENDS:
         raise InputError(f"unknown backend {backend!r}", remedy=f"use {' or '.join(BACKENDS)}")
-    if needed := plan.unaccepted(accept):
-        options = ", ".join(dict.fromkeys(ACCEPTED_BY[change.kind] for change in needed))
-        raise NoPlanError("the plan needs changes", remedy=f"make them, or pass {options}")
+    require_accepted(plan, accept)
     jobs = (portage_jobs if backend == "portage" else pkgcore_jobs)(system, plan, arguments)
     with holding_root(system):
         try:

@@ -7,16 +7,13 @@ import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from snakeoil.bash import ansi_escape_re
-
 from ..compat.repairs import FAILED_PHASE
 from ..errors import BuildError
+from ..logs import last_words
 
 #: Receives a build's output as it comes.
 Output = Callable[[bytes], object]
 
-_TAIL_BYTES = 256 * 1024
-_LAST_LINES = 12
 # Both package managers word a death like this.
 _DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
 _OTHER_PHASES = {
@@ -58,15 +55,6 @@ def run_logged(
     return process.returncode
 
 
-def last_words(log: Path) -> list[str]:
-    with log.open("rb") as file:
-        file.seek(max(0, log.stat().st_size - _TAIL_BYTES))
-        text = ansi_escape_re.sub("", file.read().decode(errors="replace"))
-    # What Python prints as it shuts down after a crash says nothing about the cause.
-    text = text.partition("Exception ignored in")[0]
-    return [line.rstrip() for line in text.splitlines() if line.strip()]
-
-
 def failure(log: Path, package: str) -> BuildError:
     lines = last_words(log)
     phases = [line.rpartition(FAILED_PHASE)[2] for line in lines if FAILED_PHASE in line]
@@ -79,4 +67,4 @@ def failure(log: Path, package: str) -> BuildError:
             # After the reason come a call stack and advice, which would push the cause out.
             lines = lines[: number + 2]
             break
-    return BuildError(package, next(iter(phases), None), log, lines[-_LAST_LINES:])
+    return BuildError(package, next(iter(phases), None), log, lines)

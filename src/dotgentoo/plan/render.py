@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ..compat.matching import matches
+from ..errors import ACCEPTED_BY
 from ..system import System
 from .graph import breadth_first, path_to
 from .model import CHANGE_FILES, Change, Plan, Step
@@ -14,15 +15,6 @@ from .world import Build, Universe
 #: Takes a text and the name of a colour.
 Paint = Callable[[str, str], str]
 _MAX_INDENT = 40
-
-#: The option that accepts each kind of change.
-ACCEPTED_BY = {
-    "use": "--autounmask",
-    "keywords": "--autounmask",
-    "unmask": "--unmask",
-    "license": "--accept-licenses",
-    "remove": "--remove-blockers",
-}
 
 
 def _status(step: Step, system: System) -> str:

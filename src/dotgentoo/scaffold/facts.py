@@ -3,13 +3,13 @@
 import re
 import shutil
 import subprocess
-import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..documents import load_toml
 from ..errors import InputError
 from ..format.text import decode, read_bytes
 from . import licenses
@@ -60,17 +60,9 @@ def table(parent: Any, *keys: str) -> dict[str, Any]:
     return parent if isinstance(parent, dict) else {}
 
 
-def _load_pyproject(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = int(_first(r"at line (\d+)", str(error)) or 0)
-        raise InputError(str(error), path=path, line=line, remedy="mend the TOML") from None
-
-
 def _builds_python(top: Path) -> bool:
     """Many projects have a pyproject.toml only for their tools' settings."""
-    document = _load_pyproject(top / "pyproject.toml")
+    document = load_toml(top / "pyproject.toml")
     return bool({"project", "build-system"} & document.keys()) or (top / "setup.py").exists()
 
 
@@ -145,7 +137,7 @@ def gather(top: Path, build: str | None) -> Facts:
     system, name = shown[0] if shown else (str(build), BUILD_SYSTEMS[str(build)][0])
     facts = Facts(system, name, _text(top / name))
     if system == "pyproject" and shown:
-        facts.pyproject = _load_pyproject(top / name)
+        facts.pyproject = load_toml(top / name)
         _from_pyproject(facts)
     else:
         _from_build_file(facts)

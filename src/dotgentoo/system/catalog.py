@@ -36,6 +36,11 @@ class Catalog:
             self._by_key[key] = sorted(found, key=lambda source: source.raw, reverse=True)
         return self._by_key[key]
 
+    @property
+    def asked(self) -> list[str]:
+        """The names that have been looked up."""
+        return list(self._by_key)
+
     def find(self, key: str, version: str, repo_id: str) -> Source:
         return next(s for s in self.versions(key) if (s.fullver, s.repo_id) == (version, repo_id))
 

@@ -123,6 +123,7 @@ def write_config(system: "System", directory: Path) -> None:
     description = {
         "repositories": system.repositories.all,
         "mirrors": system.mirrors,
+        "keys": [origin.key for origin in system.origins.values() if origin.key],
     }
     write_readable(directory / "dotgentoo/repositories.json", json.dumps(description, default=str))
     write_readable(directory / MARKER, "1\n")

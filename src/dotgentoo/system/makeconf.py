@@ -66,8 +66,11 @@ def _expand(value: str, known: Mapping[str, str]) -> str:
     return re.sub(_PIECE, piece, value, flags=re.DOTALL)
 
 
-def read_variables(path: Path, known: Mapping[str, str], depth: int = 0) -> dict[str, str]:
-    """The variables that one file sets, expanded with those known before it."""
+def read_variables(
+    path: Path, known: Mapping[str, str], sourced: list[Path] | None = None, depth: int = 0
+) -> dict[str, str]:
+    """What one file sets, expanded with what is known before it. ``sourced`` collects files."""
+    sourced = [] if sourced is None else sourced
     problems: list[Problem] = []
     text = decode(read_bytes(path, problems) or b"")
     raise_first_fatal(problems)
@@ -84,7 +87,8 @@ def read_variables(path: Path, known: Mapping[str, str], depth: int = 0) -> dict
             elif not (path.parent / value).is_file():
                 raise ValueError(f"cannot source {value}: no such file")
             elif depth < MAX_DEPTH:
-                variables.update(read_variables(path.parent / value, scope, depth + 1))
+                sourced.append(path.parent / value)
+                variables.update(read_variables(sourced[-1], scope, sourced, depth + 1))
             else:
                 raise ValueError(f"files source each other deeper than the limit of {MAX_DEPTH}")
         except ValueError as error:
@@ -95,12 +99,14 @@ def read_variables(path: Path, known: Mapping[str, str], depth: int = 0) -> dict
     return variables
 
 
-def read_layer(paths: Iterable[Path], below: Mapping[str, str]) -> dict[str, str]:
+def read_layer(
+    paths: Iterable[Path], below: Mapping[str, str], sourced: list[Path]
+) -> dict[str, str]:
     """What some files set, as one layer. In it ``${USE}`` stands for that layer's own USE."""
     known = {name: value for name, value in below.items() if name not in INCREMENTALS}
     layer: dict[str, str] = {}
     for path in paths:
-        layer |= read_variables(path, known | layer)
+        layer |= read_variables(path, known | layer, sourced)
     return layer
 
 

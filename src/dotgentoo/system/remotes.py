@@ -1,21 +1,14 @@
-"""Where an overlay is fetched from, checked so that it can only be an address."""
+"""Where an overlay is fetched from."""
 
 import itertools
 import re
 import shlex
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from ..errors import InputError
 from ..format.overlays import Overlay
-
-GIT_PROTOCOLS = ("file", "git", "http", "https", "ssh")
-_SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}
-_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)")
-_HOST = re.compile(r"([^\s@/-][^\s@/]*@)?(\w[\w.-]*|\[[0-9a-fA-F:.]+\])(:\d*)?")
-_SCP = re.compile(r"(?P<host>[^/:]+):(?P<path>.*)")
-_SHELL_SAFE = re.compile(r"[\w./~+,=@][\w./~+,=@-]*")
+from ..store.addresses import SCHEMES, checked_uri
 
 
 class Remote(NamedTuple):
@@ -25,33 +18,6 @@ class Remote(NamedTuple):
 
 
 GENTOO = Remote("git", "https://github.com/gentoo-mirror/gentoo.git")
-
-
-def checked_uri(kind: str, uri: str, base: Path) -> str:
-    """The URI as git or rsync should get it; ValueError if they could take it for more."""
-    if uri.startswith("-"):
-        raise ValueError(f"{kind} would take it for an option")
-    if not uri.isprintable():
-        raise ValueError("it has a control character")
-    if kind == "git" and re.match(r"[\w+.-]*::", uri):
-        raise ValueError("git would run a helper command for it")
-    if url := _URL.fullmatch(uri):
-        scheme, host, path = url.groups()
-        if scheme not in _SCHEMES[kind]:
-            raise ValueError(f"the schemes for {kind} are {', '.join(_SCHEMES[kind])}")
-        if scheme == "file":
-            return uri if kind == "git" else unquote(path)
-        remote_shell = scheme == "ssh"
-    elif scp := _SCP.fullmatch(uri):
-        host, path = scp["host"], scp["path"].removeprefix(":")
-        remote_shell = True
-    else:
-        return str(base / uri)
-    if not _HOST.fullmatch(unquote(host)):
-        raise ValueError(f"{host!r} is not a host name")
-    if remote_shell and not _SHELL_SAFE.fullmatch(path):
-        raise ValueError("the remote shell would interpret its path")
-    return f"{host}:{path}" if kind == "rsync" and url and remote_shell else uri
 
 
 def _branch(options: str) -> str | None:
@@ -71,7 +37,7 @@ def remote_of(overlay: Overlay, base: Path) -> Remote | None:
     uri = setting.value
     kind = overlay.get("sync-type").lower() or ("rsync" if uri.startswith("rsync:") else "git")
     try:
-        if kind not in _SCHEMES:
+        if kind not in SCHEMES:
             raise ValueError(f"its sync-type is {kind}, and only git and rsync are fetched")
         branch = _branch(overlay.get("sync-git-clone-extra-opts"))
         return Remote(kind, checked_uri(kind, uri, base), branch)

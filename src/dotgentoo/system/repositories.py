@@ -1,8 +1,7 @@
-"""Decides which repositories a project sees, and where each of them is."""
+"""The repositories that a project sees, in order and with their masters."""
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
 from graphlib import CycleError, TopologicalSorter
 from hashlib import sha256
 from pathlib import Path
@@ -12,13 +11,11 @@ from ..compat.trees import Repository
 from ..errors import InputError, Notify
 from ..format import Project
 from ..format.layout import read_layout
-from ..format.overlays import Overlay
 from ..locations import cache_home
 from .base import stage_base
-from .host import HostConfig, HostRepository, priority_of
-from .remotes import remote_of
+from .host import HostConfig
+from .origins import Origin
 from .staging import REPOSITORY_NAME, repository_name, stage_repository
-from .sync import fetched_gentoo, synced
 
 GET_THE_TREE = "dotgentoo sync --gentoo"
 
@@ -40,60 +37,8 @@ def metadata_cache(origin: Path) -> Path:
     return cache_home() / "metadata-1" / sha256(os.fsencode(origin)).hexdigest()[:20]
 
 
-def declares_itself(project: Project, overlay: Overlay) -> bool:
-    own_name = project.layout.name.value if project.layout.name else None
-    return overlay.name == own_name and not overlay.get("sync-uri")
-
-
-def _find_overlay(
-    project: Project, overlay: Overlay, held: ExitStack, offline: bool, notify: Notify
-) -> Path | None:
-    if remote := remote_of(overlay, project.root):
-        if not offline and overlay.get("sync-git-verify-commit-signature") in ("yes", "true"):
-            notify(f"warning: the commit signature of {overlay.name} is not verified")
-        refresh = overlay.get("auto-sync").lower() not in ("no", "false")
-        copy = synced(overlay.name, remote, notify, offline=offline, refresh=refresh)
-        return held.enter_context(copy)
-    location = overlay.get("location")
-    if location and os.path.isdir((path := project.root / location) / "profiles"):
-        return path
-    return None
-
-
-def _locate(
-    project: Project,
-    host: HostConfig,
-    given: Mapping[str, Path],
-    held: ExitStack,
-    offline: bool,
-    notify: Notify,
-) -> dict[str, HostRepository]:
-    found = dict(host.repositories)
-    for name, path in given.items():
-        found[name] = HostRepository(path, found[name].priority if name in found else None)
-    for overlay in project.overlays:
-        name = overlay.name
-        if declares_itself(project, overlay):
-            continue
-        if name in found:
-            priority = priority_of(overlay)
-            found[name] = (
-                found[name] if priority is None else found[name]._replace(priority=priority)
-            )
-        elif place := _find_overlay(project, overlay, held, offline, notify):
-            found[name] = HostRepository(place, priority_of(overlay))
-        elif name != host.main_repo:
-            notify(
-                f"warning: {overlay.path}:{overlay.line}: {name} has no sync-uri and is left out;"
-                f" pass --repo {name}=PATH"
-            )
-    if host.main_repo not in found and "gentoo" not in found and (remote := fetched_gentoo()):
-        tree = held.enter_context(synced("gentoo", remote, notify, offline=True))
-        found["gentoo"] = HostRepository(tree, None)
-    return found
-
-
-def _describe(name: str, path: Path, main: str, notify: Notify) -> Repository:
+def _describe(name: str, origin: Origin, main: str, notify: Notify) -> Repository:
+    path = origin.path
     if not os.path.isdir(path / "profiles"):
         message = f"{name} is not an ebuild repository: it has no profiles directory"
         raise InputError(message, path=path, remedy=f"name one with --repo {name}=PATH")
@@ -106,7 +51,7 @@ def _describe(name: str, path: Path, main: str, notify: Notify) -> Repository:
     if own_name != name:
         notify(f"warning: the repository {name} calls itself {own_name}, and goes by that name")
     masters = layout.masters if layout.find("masters") or name == main else (main,)
-    return Repository(own_name, path, masters, metadata_cache(path))
+    return Repository(own_name, path, masters, metadata_cache(Path(name) if origin.key else path))
 
 
 def _masters_first(by_name: Mapping[str, Repository], wanted: list[str]) -> tuple[str, ...]:
@@ -132,28 +77,22 @@ def _masters_first(by_name: Mapping[str, Repository], wanted: list[str]) -> tupl
 
 
 def gather_repositories(
-    project: Project,
-    host: HostConfig,
-    given: Mapping[str, Path],
-    stage: Path,
-    held: ExitStack,
-    offline: bool,
-    notify: Notify,
+    project: Project, host: HostConfig, origins: Mapping[str, Origin], stage: Path, notify: Notify
 ) -> Repositories:
-    """Find or fetch the other repositories, and stage the project's own below ``stage``."""
-    found = _locate(project, host, given, held, offline, notify)
+    """Put the repositories in order, and stage the project's own below ``stage``."""
+    found = dict(origins)
     main = host.main_repo if host.main_repo in found else "gentoo"
     embedded = main not in found
     if embedded:
         stage_base(stage / "base")
-        found[main] = HostRepository(stage / "base", None)
+        found[main] = Origin(stage / "base", None)
 
     def rank(name: str) -> tuple[int, str]:
         priority = found[name].priority
         return (priority if priority is not None else -1000 if name == main else 0), name
 
     described = {
-        name: _describe(name, found[name].path, main, notify) for name in sorted(found, key=rank)
+        name: _describe(name, found[name], main, notify) for name in sorted(found, key=rank)
     }
     by_name = {repository.name: repository for repository in described.values()}
     declared = {overlay.name for overlay in project.overlays}

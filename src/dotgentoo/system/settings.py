@@ -19,18 +19,20 @@ class Variables:
         self, profiles: Iterable[Path], host: HostConfig, project: Project, notify: Notify
     ) -> None:
         self.config_directory = host.directory
+        #: Those that others have sourced.
+        self.files: list[Path] = []
         #: What each profile directory sets.
         self.profiles: list[tuple[Path, dict[str, str]]] = []
         below: dict[str, str] = {}
         for directory in profiles:
             defaults = directory / "make.defaults"
-            layer = read_layer([defaults] if defaults.is_file() else [], below)
+            layer = read_layer([defaults] if defaults.is_file() else [], below, self.files)
             self.profiles.append((directory, layer))
             below = stack(below, layer)
         self.from_profiles = below
 
-        hosts = read_layer(host.make_conf, below)
-        projects = read_layer(project.make_conf, below | hosts)
+        hosts = read_layer(host.make_conf, below, self.files)
+        projects = read_layer(project.make_conf, below | hosts, self.files)
         for name in sorted(LOCATIONS & projects.keys()):
             notify(f"warning: {name} in the project's make.conf is ignored: the host decides it")
             del projects[name]

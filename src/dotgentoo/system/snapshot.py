@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import Notify, ignore
 from ..files import make_readable_directory
+from ..store.addresses import git_environment
 
 
 def _git_files(directory: Path, notify: Notify) -> list[str] | None:
@@ -17,17 +18,11 @@ def _git_files(directory: Path, notify: Notify) -> list[str] | None:
         os.path.lexists(place / ".git") for place in (directory, *directory.parents)
     ):
         return None
-    # A hook's GIT_DIR or GIT_INDEX_FILE would describe another tree.
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
-    }
     git = ["git", "-c", "core.fsmonitor=false", "--no-optional-locks"]
     result = subprocess.run(
         [*git, "ls-files", "-z", "--cached", "--others", "--exclude-standard"],
         cwd=directory,
-        env=environment,
+        env=git_environment(),
         capture_output=True,
     )
     if result.returncode != 0:

@@ -1,157 +1,131 @@
-"""Keeps copies of remote repositories in the user's cache.
+"""Gets repositories through the store: the latest of a remote, or what a lock file pins."""
 
-Runs that read a copy share a lock on it, and an update needs that lock alone. A copy counts only
-while its ``complete`` marker exists, so one that a killed run left half-made is never used.
-"""
-
-import fcntl
-import json
-import os
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from hashlib import sha256
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from ..errors import InputError, Notify, SyncError
-from ..files import locked, opened, remove_tree, try_lock, write_atomically
-from ..locations import cache_home
-from .remotes import GENTOO, GIT_PROTOCOLS, Remote, checked_uri
+from ..format.lock import Pin
+from ..store.addresses import checked_uri, without_password
+from ..store.config import read_config
+from ..store.sources import Sources
+from ..store.store import Store
+from .remotes import GENTOO, Remote
+
+_GENTOO_NOTE = "the Gentoo repository"
 
 
-def _place(remote: Remote) -> Path:
-    return cache_home() / "repos-1" / sha256(repr(tuple(remote)).encode()).hexdigest()[:20]
+def _address(remote: Remote) -> str:
+    """Under which the store remembers what it last got from there."""
+    uri = without_password(remote.uri)
+    return f"rsync {uri}" if remote.kind == "rsync" else f"git {uri} {remote.branch or 'HEAD'}"
 
 
-def is_cached(remote: Remote) -> bool:
-    return (_place(remote) / "complete").exists()
-
-
-def _run(command: list[str], *, progress: bool = False) -> None:
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
-    } | {"GIT_ALLOW_PROTOCOL": ":".join(GIT_PROTOCOLS)}
-    if not progress:
-        environment["GIT_TERMINAL_PROMPT"] = "0"
+def remote_at(uri: str, base: Path) -> Remote:
+    kind = "rsync" if uri.startswith("rsync:") else "git"
     try:
-        result = subprocess.run(
-            command,
-            env=environment,
-            umask=0o022,
-            stdin=subprocess.DEVNULL,
-            stdout=2 if progress else subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        )
-    except FileNotFoundError:
-        raise SyncError(f"{command[0]} is not installed") from None
-    if result.returncode != 0:
-        said = (result.stdout or b"").decode(errors="replace").strip().partition("\n")[0]
-        raise SyncError(said or f"{command[0]} exited with {result.returncode}")
+        return Remote(kind, checked_uri(kind, uri, base))
+    except ValueError as error:
+        raise InputError(f"refusing {uri!r}: {error}", remedy="give a plain URL") from None
 
 
-def _update_git(remote: Remote, place: Path) -> None:
-    git = ["git", f"--git-dir={place / 'git'}"]
-    if not (place / "complete").exists():
-        remove_tree(place / "git")
-        remove_tree(place / "tree")
-        _run(["git", "init", "--quiet", "--bare", str(place / "git")])
-    # Only a killed run leaves these behind: we hold the lock.
-    for stale in (place / "git").glob("*.lock"):
-        stale.unlink()
-    terminal = sys.stderr.isatty()
-    fetch = ["fetch", "--depth=1", "--no-tags", "--progress" if terminal else "--quiet"]
-    _run([*git, *fetch, "--", remote.uri, remote.branch or "HEAD"], progress=terminal)
-    (place / "complete").unlink(missing_ok=True)
-    (place / "tree").mkdir(exist_ok=True)
-    checkout = ["-c", "core.autocrlf=false", "reset", "--quiet", "--hard", "FETCH_HEAD"]
-    _run([*git, f"--work-tree={place / 'tree'}", *checkout])
+class Fetcher:
+    """A context manager. What it has fetched stays until the block ends."""
 
+    def __init__(self, notify: Notify, *, offline: bool = False) -> None:
+        self._notify = notify
+        self._offline = offline
+        #: The key of each repository that has been checked out.
+        self.keys: dict[str, str] = {}
 
-def _update_rsync(remote: Remote, place: Path) -> None:
-    # Into a sibling that shares unchanged files, so that a broken transfer costs nothing.
-    new = place / "new"
-    terminal = sys.stderr.isatty()
-    options = ["--recursive", "--links", "--safe-links", "--perms", "--times", "--delete"]
-    options += ["--chmod=u+rwX,go+rX", "--timeout=180", "--exclude=/.git", "--exclude=/distfiles"]
-    if (place / "complete").exists():
-        options.append(f"--link-dest={place / 'tree'}")
-    options.append("--info=progress2" if terminal else "--quiet")
-    _run(["rsync", *options, "--", f"{remote.uri.rstrip('/')}/", f"{new}/"], progress=terminal)
-    (place / "complete").unlink(missing_ok=True)
-    remove_tree(place / "tree")
-    new.rename(place / "tree")
+    @cached_property
+    def sources(self) -> Sources:
+        """A project without overlays never opens the store."""
+        return Sources(Store(notify=self._notify))
 
+    def __enter__(self) -> Self:
+        return self
 
-def _update(name: str, remote: Remote, place: Path, notify: Notify, *, strict: bool) -> None:
-    notify(f"syncing {name} from {remote.uri}")
-    try:
-        (_update_git if remote.kind == "git" else _update_rsync)(remote, place)
-    except SyncError as error:
-        if strict or not is_cached(remote):
+    def __exit__(self, *details: object) -> None:
+        if "sources" in vars(self):
+            self.sources.store.__exit__()
+
+    def _known(self, address: str) -> str | None:
+        record = self.sources.store.recall(address)
+        return record["key"] if record and self.sources.has(record["key"]) else None
+
+    def _fetch(self, name: str, remote: Remote, commit: str | None = None) -> str:
+        if self._offline:
+            remedy = f"run once without --offline, or pass --repo {name}=PATH"
+            raise SyncError(f"{name} is not in the cache", repository=name, remedy=remedy)
+        shown = without_password(remote.uri)
+        self._notify(f"syncing {name} from {shown}")
+        try:
+            if remote.kind == "rsync":
+                return self.sources.fetch_rsync(remote.uri)
+            key = f"git:{self.sources.git.fetch(remote.uri, commit or remote.branch or 'HEAD')}"
+        except SyncError as error:
             raise SyncError(
-                f"cannot sync {name} from {remote.uri}: {error.message}",
+                f"cannot sync {name} from {shown}: {error.message}",
                 repository=name,
                 remedy=f"check the address and the network, or pass --repo {name}=PATH",
             ) from None
-        notify(f"warning: using the cached {name}, which could not be updated: {error.message}")
-    (place / "complete").touch()
+        if commit is None:
+            self.sources.store.remember(_address(remote), key)
+        return key
 
-
-@contextmanager
-def synced(
-    name: str,
-    remote: Remote,
-    notify: Notify,
-    *,
-    offline: bool = False,
-    refresh: bool = True,
-    strict: bool = False,
-) -> Iterator[Path]:
-    """A copy of a repository that stays as it is until the block ends.
-
-    A failed update falls back on the cached copy, unless ``strict``.
-    """
-    place = _place(remote)
-    place.mkdir(parents=True, exist_ok=True)
-    with opened(place / "readers") as readers:
-        with locked(place / "lock", f"the cached {name}", notify):
-            if offline and not is_cached(remote):
-                remedy = f"run once without --offline, or pass --repo {name}=PATH"
-                raise SyncError(f"{name} is not in the cache", repository=name, remedy=remedy)
-            if not offline and (refresh or not is_cached(remote)):
-                if try_lock(readers):
-                    _update(name, remote, place, notify, strict=strict)
-                else:
-                    notify(f"not updating {name}: another run is using it")
-            fcntl.flock(readers, fcntl.LOCK_SH)
-        yield place / "tree"
-
-
-def _gentoo_note() -> Path:
-    return cache_home() / "repos-1/gentoo.json"
-
-
-def fetched_gentoo() -> Remote | None:
-    """Where the cached Gentoo repository came from, if there is one."""
-    try:
-        remote = Remote(*json.loads(_gentoo_note().read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return None
-    return remote if is_cached(remote) else None
-
-
-def fetch_gentoo(uri: str | None, base: Path, notify: Notify) -> Path:
-    """Fetch the repository that takes the embedded base's place from now on."""
-    remote = fetched_gentoo() or GENTOO
-    if uri:
-        kind = "rsync" if uri.startswith("rsync:") else "git"
+    def latest(
+        self, name: str, remote: Remote, *, refresh: bool = True, strict: bool = False
+    ) -> str:
+        """A failed update falls back on the last copy, unless ``strict``."""
+        last = self._known(_address(remote))
+        if last and (self._offline or not refresh):
+            return last
         try:
-            remote = Remote(kind, checked_uri(kind, uri, base))
-        except ValueError as error:
-            raise InputError(f"refusing {uri!r}: {error}", remedy="give a plain URL") from None
-    with synced("gentoo", remote, notify, strict=True) as tree:
-        write_atomically(_gentoo_note(), json.dumps(remote))
-        return tree
+            return self._fetch(name, remote)
+        except SyncError as error:
+            if strict or not last:
+                raise
+            self._notify(f"warning: using the cached {name}; {error.message}")
+            return last
+
+    def pinned(self, name: str, pin: Pin, remote: Remote | None, local: Path | None) -> str:
+        """From the store, else from a local copy that has it, else from the remote."""
+        if self.sources.has(pin.key):
+            return pin.key
+        is_commit = pin.key.startswith("git:")
+        commit = pin.key[4:] if is_commit else None
+        if local and (not is_commit or (local / ".git").exists()):
+            try:
+                if self.sources.fetch(str(local), commit) == pin.key:
+                    return pin.key
+            except SyncError:
+                pass  # The host's clone is older, or shallow.
+        suits = remote and (remote.kind == "git") == is_commit
+        if remote and suits and self._fetch(name, remote, commit) == pin.key:
+            return pin.key
+        raise SyncError(
+            f"the lock file pins {name} to {pin.key}, which cannot be had",
+            repository=name,
+            remedy=f"move the pin with dotgentoo lock --update, or pass --repo {name}=PATH",
+        )
+
+    def checkout(self, name: str, key: str) -> Path:
+        self.keys[name] = key
+        return self.sources.checkout(key)
+
+    def gentoo_key(self) -> str | None:
+        """Of what ``fetch_gentoo`` got, if it has been used."""
+        return self._known(_GENTOO_NOTE) if read_config().store.is_dir() else None
+
+    def gentoo_source(self) -> str:
+        return str((self.sources.store.recall(_GENTOO_NOTE) or {}).get("source", GENTOO.uri))
+
+    def fetch_gentoo(self, uri: str | None) -> str:
+        """Fetch the repository that takes the embedded base's place from now on."""
+        remote = remote_at(uri or self.gentoo_source(), Path.cwd())
+        key = self.latest("gentoo", remote, strict=True)
+        store = self.sources.store
+        store.remember(_GENTOO_NOTE, key, source=without_password(remote.uri))
+        store.add_root(store.note_of(_GENTOO_NOTE))
+        return key

@@ -19,16 +19,20 @@ from ..errors import InputError, Notify, ignore
 from ..files import scratch_directory
 from ..format import Project, read_project
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
+from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
 from ..locations import absolute, cache_home, data_home
+from ..store.config import read_config
 from .catalog import Catalog, InstalledDatabase
 from .flags import UseRules
 from .host import HostConfig, default_root, is_gentoo, is_slash, read_host_config
+from .origins import Origin, locate
 from .packages import Installed, Source
 from .profile import stage_profile
 from .repositories import Repositories, gather_repositories
 from .settings import Variables, still_on
 from .snapshot import take_snapshot
+from .sync import Fetcher
 from .tables import profile_lines
 from .visibility import Visibility
 
@@ -42,6 +46,7 @@ class System:
         self,
         project: Project,
         host: HostConfig,
+        origins: Mapping[str, Origin],
         repositories: Repositories,
         directory: Path,
         root: Path | None,
@@ -50,6 +55,7 @@ class System:
     ) -> None:
         self.project = project
         self.host = host
+        self.origins = origins
         self.repositories = repositories
         self.notify = notify
         #: Holds the configuration, the staged repositories and the snapshot.
@@ -147,7 +153,7 @@ class System:
         """The combined configuration, with a snapshot of the working tree as it is now."""
         from .config import write_config
 
-        skip = (self.root, self.directory, cache_home(), data_home())
+        skip = (read_config().store, self.root, self.directory, cache_home(), data_home())
         take_snapshot(self.project.root, self.package_root, skip, self.notify)
         write_config(self, self.directory)
         return self.directory
@@ -203,6 +209,7 @@ def open_system(
     offline: bool = False,
     notify: Notify = ignore,
     _directory: Path | None = None,
+    _lock: Lock | None = None,
 ) -> Iterator[System]:
     """Combine a project with the host's configuration. All that it stages ends with the block."""
     if not isinstance(project, Project):
@@ -214,6 +221,11 @@ def open_system(
     with ExitStack() as held:
         directory = _directory or held.enter_context(workspace())
         stage = directory / "dotgentoo"
-        repositories = gather_repositories(project, host, given, stage, held, offline, notify)
+        fetcher = held.enter_context(Fetcher(notify, offline=offline))
+        lock = read_lock(project.directory) if _lock is None else _lock
+        origins = locate(project, host, given, lock, fetcher, notify)
+        if fetcher.keys and (project.directory / LOCK_FILE).exists():
+            fetcher.sources.store.add_root(project.directory / LOCK_FILE)
+        repositories = gather_repositories(project, host, origins, stage, notify)
         target = None if root is None else absolute(root)
-        yield System(project, host, repositories, directory, target, use, notify)
+        yield System(project, host, origins, repositories, directory, target, use, notify)

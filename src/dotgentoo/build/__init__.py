@@ -1,0 +1,1 @@
+"""Pins a project's inputs, and builds it into the store."""

@@ -1,0 +1,116 @@
+"""Everything that can change the result of a build, as documents to hash."""
+
+import os
+from collections.abc import Iterable
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from ..format.lock import LOCK_FILE
+from ..plan.model import Plan, Step
+from ..plan.world import Build, Universe, World
+from ..store.hashing import hash_document, hash_file, hash_tree
+from ..system import System
+from ..system.makeconf import LOCATIONS, stack
+from ..system.packages import Source
+from .toolchain import host_programs
+
+# They say how fast to build, where to fetch from, or which packages and flags to choose. The
+# choice itself is in the key.
+_WITHOUT_EFFECT = LOCATIONS | set(
+    """
+    ACCEPT_KEYWORDS ACCEPT_LICENSE ACCEPT_PROPERTIES ACCEPT_RESTRICT EMERGE_DEFAULT_OPTS
+    FETCHCOMMAND GENTOO_MIRRORS GNUMAKEFLAGS MAKEOPTS NINJAOPTS PORTAGE_BINHOST PORTAGE_NICENESS
+    RESUMECOMMAND USE USE_EXPAND
+    """.split()
+)
+#: What else in a configuration directory builds read.
+HOST_EXTRAS = ("bashrc", "env", "package.env", "patches", "savedconfig")
+
+
+def _hash_of(path: Path) -> Any:
+    """With links followed, as a build follows them."""
+    if path.is_dir():
+        walk = os.walk(path, followlinks=True)
+        files = sorted(Path(parent, name) for parent, _, names in walk for name in names)
+        return {str(file.relative_to(path)): _hash_of(file) for file in files}
+    return hash_file(path) if path.is_file() else None
+
+
+class Keys:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._hash_of = cache(_hash_of)
+
+    @cached_property
+    def _surroundings(self) -> str:
+        system = self._system
+        variables = stack(system.variables.from_profiles, system.variables.make_conf)
+        groups = set(system.flags.groups)
+        extras = (
+            [system.host.directory / name for name in HOST_EXTRAS] if system.host.directory else []
+        )
+        profiles = [directory for directory, _ in system.variables.profiles]
+        extras += [
+            d / name
+            for d in profiles
+            for name in ("profile.bashrc", "package.bashrc", "bashrc", "bin")
+        ]
+        document = {
+            "variables": {
+                n: v for n, v in variables.items() if n not in _WITHOUT_EFFECT and n not in groups
+            },
+            "features": os.environ.get("FEATURES", ""),
+            "files": [self._hash_of(path) for path in extras],
+            "toolchain": {name: hash_file(path) for name, path in host_programs().items()},
+            "host": [(p.cpvstr, p.get("COUNTER")) for p in system.build_host or ()],
+        }
+        return hash_document("build-surroundings", document)
+
+    @cached_property
+    def _working_tree(self) -> str:
+        """Of the snapshot, which is what gets built. Pins and make.conf count by their effect."""
+        project = self._system.project
+        apart = (*project.make_conf, project.directory / LOCK_FILE)
+        assert self._system.config_dir
+        skip = {str(path.relative_to(project.root)) for path in apart}
+        return hash_tree(self._system.package_root, skip, empty_directories=False)
+
+    def _recipe(self, package: Source) -> dict[str, Any]:
+        eclasses = self._system.trees[package.repo_id].eclass_cache.eclasses
+        scripts = [package.path, *(Path(eclasses[name].path) for name in sorted(package.inherited))]
+        reads_tree = package is self._system.target or any(
+            b"DOTGENTOO_PACKAGE_ROOT" in script.read_bytes() for script in scripts
+        )
+        return {
+            "scripts": [self._hash_of(script) for script in scripts],
+            "files": self._hash_of(package.path.with_name("files")),
+            "downloads": self._downloads(package),
+            "working tree": self._working_tree if reads_tree else None,
+        }
+
+    @staticmethod
+    def _downloads(package: Source) -> list[str]:
+        manifest = package.path.with_name("Manifest")
+        lines = manifest.read_text(errors="replace").splitlines() if manifest.exists() else []
+        uris = package.get("SRC_URI")
+        return [line for line in lines if line.startswith("DIST ") and line.split()[1] in uris]
+
+    def of_steps(self, plan: Plan) -> Iterable[tuple[Step, dict[str, Any]]]:
+        """Each step with its inputs, which include those of all that it is built against."""
+        universe = Universe(self._system)
+        world: World = universe.start.copy()
+        hashes: dict[Build, str] = {}
+        for step in plan.steps:
+            package = step.build.package
+            assert isinstance(package, Source)
+            direct = [b for r in universe.requirements(step.build) for b in world.providers(r.node)]
+            inputs = self._recipe(package) | {
+                "cpv": step.cpv,
+                "use": sorted(step.build.use),
+                "surroundings": self._surroundings,
+                "dependencies": sorted(hashes[build] for build in world.runtime_closure(direct)),
+            }
+            hashes[step.build] = hash_document("package-build", inputs)
+            world.put(step.build)
+            yield step, inputs

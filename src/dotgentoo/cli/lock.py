@@ -1,0 +1,46 @@
+from argparse import Namespace
+
+from ..build.locking import write_lock
+from ..errors import InputError
+from ..format.lock import LOCK_FILE, Pin, read_lock
+from ..store.addresses import without_password
+from ..system.sync import Fetcher
+from .common import open_for, project_of
+from .console import notify
+
+
+def _without_lock_warnings(message: str) -> None:
+    if "dotgentoo lock" not in message and not message.startswith("syncing"):
+        notify(message)
+
+
+def run(options: Namespace) -> int:
+    project = project_of(options)
+    if unknown := sorted(set(options.only) - {"stage", *read_lock(project.directory).repositories}):
+        raise InputError(f"{unknown[0]} is not pinned", remedy="name a repository of the lock file")
+
+    def update(name: str) -> bool:
+        return name in options.only or (options.update and not options.only)
+
+    with Fetcher(notify, offline=options.offline) as fetcher:
+
+        def stage(old: Pin | None) -> Pin | None:
+            if options.stage:
+                return Pin(fetcher.sources.fetch(options.stage), without_password(options.stage))
+            return old
+
+        old, new = write_lock(
+            project,
+            lambda lock: open_for(project, options, tell=_without_lock_warnings, lock=lock),
+            fetcher,
+            notify,
+            given=dict(options.repo),
+            update=update,
+            stage=stage,
+        )
+    before, after = ({**lock.repositories, "the stage": lock.stage} for lock in (old, new))
+    for name in before | after:
+        if (pin := after.get(name)) != before.get(name):
+            print(f"{name}: {pin.key if pin else 'no longer pinned'}")
+    notify(f"{'wrote' if new != old else 'nothing to change in'} {project.directory / LOCK_FILE}")
+    return 0

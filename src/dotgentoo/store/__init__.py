@@ -1,0 +1,1 @@
+"""Sources, artifacts and profiles, by hash. It knows nothing of Gentoo."""

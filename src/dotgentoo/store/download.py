@@ -1,0 +1,117 @@
+"""Downloads that retry, resume, and honour ``http_proxy`` and its kin."""
+
+import http.client
+import sys
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import Notify, SyncError
+from .addresses import without_password
+
+_ATTEMPTS = 4
+_TIMEOUT_SECONDS = 60
+_CHUNK = 2**18
+
+
+class _Broken(Exception):
+    """The transfer failed in a way that another try may mend."""
+
+
+def _request(url: str, have: int, validator: str) -> urllib.request.Request:
+    request = urllib.request.Request(without_password(url))
+    request.add_header("User-Agent", f"dotgentoo/{__version__}")
+    if (parts := urllib.parse.urlsplit(url)).password is not None:
+        secret = urllib.parse.unquote(f"{parts.username}:{parts.password}")
+        request.add_unredirected_header(
+            "Authorization", f"Basic {b64encode(secret.encode()).decode()}"
+        )
+    if have:
+        request.add_header("Range", f"bytes={have}-")
+        if validator:
+            request.add_header("If-Range", validator)
+    return request
+
+
+def _receive(response: Any, partial: Path, have: int) -> None:
+    length = response.headers.get("Content-Length", "")
+    total = have + int(length) if length.isdigit() else None
+    shown = time.monotonic()
+    with partial.open("ab" if have else "wb", buffering=0) as file:
+        while True:
+            try:
+                chunk = (
+                    response.read1(_CHUNK) if hasattr(response, "read1") else response.read(_CHUNK)
+                )
+            except (OSError, http.client.HTTPException) as error:
+                raise _Broken(str(error)) from error
+            if not chunk:
+                break
+            view = memoryview(chunk)
+            while view:
+                view = view[file.write(view) :]
+            have += len(chunk)
+            if sys.stderr.isatty() and time.monotonic() - shown > 0.2:
+                shown = time.monotonic()
+                sys.stderr.write(f"{have >> 20}{f' of {total >> 20}' if total else ''} MiB\033[K\r")
+    if total is not None and have != total:
+        raise _Broken(f"it ended after {have} of {total} bytes")
+
+
+def _attempt(url: str, partial: Path, *, first: bool) -> None:
+    note = partial.with_suffix(".validator")
+    validator = note.read_text() if note.exists() else ""
+    # Without a validator, what an earlier run left may be a part of another file.
+    have = partial.stat().st_size if partial.exists() and (validator or not first) else 0
+    try:
+        response = urllib.request.build_opener().open(
+            _request(url, have, validator), timeout=_TIMEOUT_SECONDS
+        )
+    except urllib.error.HTTPError as error:
+        error.close()
+        if error.code == 416:
+            partial.unlink(missing_ok=True)
+        elif error.code < 500 and error.code not in (408, 429):
+            raise SyncError(f"{error.code} {error.reason}") from None
+        raise _Broken(f"{error.code} {error.reason}") from None
+    except (ValueError, http.client.InvalidURL) as error:
+        raise SyncError(str(error)) from None
+    except (OSError, http.client.HTTPException) as error:
+        raise _Broken(str(getattr(error, "reason", error))) from None
+    with response:
+        if getattr(response, "status", None) != 206:
+            have = 0
+            partial.unlink(missing_ok=True)
+            tag = response.headers.get("ETag", "W/")
+            note.write_text(
+                response.headers.get("Last-Modified", "") if tag.startswith("W/") else tag
+            )
+        elif not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
+            partial.unlink(missing_ok=True)
+            raise _Broken("the server sent another range")
+        _receive(response, partial, have)
+    note.unlink(missing_ok=True)
+
+
+def download(url: str, partial: Path, notify: Notify) -> None:
+    """Complete ``partial``. After a failure it keeps what has arrived, for the next run."""
+    shown = without_password(url)
+    notify(f"downloading {shown}")
+    failures, first, best = 0, True, 0
+    while True:
+        try:
+            return _attempt(url, partial, first=first)
+        except (_Broken, SyncError) as error:
+            size = partial.stat().st_size if partial.exists() else 0
+            # A connection that breaks, but gets further each time, is worth keeping up.
+            failures, best, first = (1 if size > best else failures + 1), max(best, size), False
+            if isinstance(error, SyncError) or failures == _ATTEMPTS:
+                remedy = "check the address and the network, and run it again to resume"
+                raise SyncError(f"cannot download {shown}: {error}", remedy=remedy) from None
+            notify(f"trying again: {error}")
+            time.sleep(0.1 * 2**failures)
