@@ -1,5 +1,6 @@
 """File operations that survive a crash or a second run."""
 
+import errno
 import fcntl
 import os
 import shutil
@@ -10,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import Notify, ignore
+
+_MAX_LINKS = 40
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
@@ -109,3 +112,31 @@ def scratch_directory(parent: Path, prefix: str) -> Iterator[Path]:
             yield path
         finally:
             remove_tree(path)
+
+
+def within(root: Path, path: str | Path, passed: set[Path] | None = None) -> Path:
+    """Where a path leads for a process whose root is ``root``. ``passed`` collects the links."""
+    here, parts, links = root, str(path).split("/"), 0
+    while parts:
+        if (part := parts.pop(0)) == "..":
+            here = here if here == root else here.parent
+        elif part not in ("", ".") and (link := here / part).is_symlink():
+            if (links := links + 1) > _MAX_LINKS:
+                raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), str(link))
+            if passed is not None:
+                passed.add(link)
+            target = os.readlink(link)
+            here = root if target.startswith("/") else here
+            parts[:0] = target.split("/")
+        else:
+            here /= part
+    return here
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write a large file at. It becomes ``path`` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with scratch_directory(path.parent, ".writing-") as scratch:
+        yield scratch / path.name
+        (scratch / path.name).replace(path)

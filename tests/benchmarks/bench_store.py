@@ -30,17 +30,17 @@ def fetch(top):
             file.write(os.urandom(10**6))
     ratios, peak = [], 0
     for _ in range(8):
+        # Each writer starts just after the other's file is gone: fresh memory is slow in a VM.
+        (top / "copy").unlink(missing_ok=True)
         ours = measure([DOTGENTOO, "store", "fetch", top / "big"], {"DOTGENTOO_STORE": f"{top}/s"})
         shutil.rmtree(top / "s")
         copying = measure(["cp", top / "big", top / "copy"])
-        (top / "copy").unlink()
         # The faster of two ways to hash is the peer.
         ways = (["sha256sum"], [sys.executable, "-c", HASH])
         hashing = min(measure([*way, top / "big"]).seconds for way in ways)
         assert ours.status == 0
         ratios.append(ours.seconds / (copying.seconds + hashing))
         peak = max(peak, ours.peak_mib)
-    # The first round pays for memory that the machine has not used yet.
     report("fetch of 1 GB / (cp + hash)", statistics.median(ratios[1:]), 1.5)
     report("its peak MiB", peak, 95)
 

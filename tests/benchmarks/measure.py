@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 BIN = Path(sys.executable).parent
 DOTGENTOO = str(BIN / "dotgentoo")
+# An installed package has its bytecode.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 class Run(NamedTuple):

@@ -13,7 +13,7 @@ from ..errors import DotgentooError
 from .console import notify
 from .parser import parse
 
-_RUNNING_NO_EBUILD = ("id", "show", "sync", "init", "store", "profile", "audit")
+_RUNNING_NO_EBUILD = ("id", "show", "sync", "init", "store", "profile", "audit", "server")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,3 +58,8 @@ def run() -> NoReturn:
     status = main()
     gc.freeze()
     sys.exit(status)
+
+
+def run_gebuild() -> NoReturn:
+    sys.argv.insert(1, "server")
+    run()

@@ -3,7 +3,7 @@ from argparse import Namespace
 from ..build.locking import write_lock
 from ..errors import InputError
 from ..format.lock import LOCK_FILE, Pin, read_lock
-from ..store.addresses import without_password
+from ..server.stage import is_from_mirror, named_stage
 from ..system.sync import Fetcher
 from .common import open_for, project_of
 from .console import notify
@@ -26,8 +26,9 @@ def run(options: Namespace) -> int:
 
         def stage(old: Pin | None) -> Pin | None:
             if options.stage:
-                return Pin(fetcher.sources.fetch(options.stage), without_password(options.stage))
-            return old
+                return named_stage(fetcher.sources, options.stage)
+            moves = old and update("stage") and (options.only or is_from_mirror(old))
+            return named_stage(fetcher.sources, "latest") if moves else old
 
         old, new = write_lock(
             project,

@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from ..files import within
 from ..format.text import MAX_DEPTH, read_lines
 from .elf import Elf, is_elf, read_elf
 
-_MAX_LINKS = 40
 _DEFAULT_DIRECTORIES = ("/lib64", "/usr/lib64", "/lib", "/usr/lib")
 
 
@@ -21,6 +21,8 @@ class Loaded(NamedTuple):
     #: Where it was found, which is what $ORIGIN stands for.
     origin: Path
     parent: "Loaded | None"
+    #: By which it was found.
+    name: str = ""
 
     def chain(self) -> list["Loaded"]:
         """From the program to this library."""
@@ -48,19 +50,10 @@ class Loader:
         """Follow links. In the root, an absolute one starts at the root."""
         if not path.is_relative_to(self._root) or self._root == Path("/"):
             return Path(os.path.realpath(path))
-        here, parts, links = self._root, list(path.relative_to(self._root).parts), 0
-        while parts and links < _MAX_LINKS:
-            part = parts.pop(0)
-            if part == "..":
-                here = here if here == self._root else here.parent
-            elif (here / part).is_symlink():
-                links += 1
-                target = Path(os.readlink(here / part))
-                here = self._root if target.is_absolute() else here
-                parts[:0] = target.parts[target.is_absolute() :]
-            else:
-                here /= part
-        found = here.joinpath(*parts)
+        try:
+            found = within(self._root, path.relative_to(self._root))
+        except OSError:
+            return path
         return (
             found if os.path.exists(found) or not self._roots[1:] else Path(os.path.realpath(path))
         )
@@ -82,6 +75,8 @@ class Loader:
             for root in self._roots
             for directory in (
                 *self._configured(root, root / "etc/ld.so.conf"),
+                # Debian's loader has these built in.
+                *(str(p.relative_to(root)) for p in sorted(root.glob("usr/lib/*-linux-gnu*"))),
                 *_DEFAULT_DIRECTORIES,
             )
         ]
@@ -123,7 +118,7 @@ class Loader:
             if os.access(path := self.resolve(candidate), os.R_OK) and is_elf(path):
                 elf = self._read(path)
                 if elf.architecture == asker.elf.architecture:
-                    return Loaded(path, elf, candidate.parent, asker)
+                    return Loaded(path, elf, candidate.parent, asker, candidate.name)
         return None
 
     def load(self, program: Path) -> tuple[list[Loaded], list[str]]:

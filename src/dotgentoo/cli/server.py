@@ -1,0 +1,67 @@
+import os
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import InputError
+from ..locations import absolute
+from ..server.isolation import has_other_users, isolate
+from ..server.machines import STEM, find_machine, machines_in
+from .console import echo, notify, print_json
+
+
+def _list(top: Path, options: Namespace) -> None:
+    from ..server.upkeep import describe
+
+    rows = [describe(machine) for machine in machines_in(top)]
+    if options.format == "json":
+        print_json(rows)
+    for row in rows if options.format == "text" else ():
+        origin = f"{row['cpv']}  {row['source']}" if row["cpv"] else ""
+        print(f"{row['id'][:12]:12}  {row['status']:10}  {origin}".rstrip())
+
+
+def _settings(options: Namespace) -> dict[str, str]:
+    """Variables for the steps."""
+    stage = options.stage or ""
+    return {
+        "STAGE3": str(absolute(stage)) if os.path.exists(stage) else stage,
+        "STAGE3_LOCK": str(absolute(options.lock)) if options.lock else "",
+        "RUNTIME_ONLY": "1" * options.runtime_only,
+        "SHELL_COMMAND": shlex.join(options.rest),
+    }
+
+
+def run(options: Namespace) -> int:
+    top = Path.cwd()
+    if options.target == "list":
+        _list(top, options)
+        return 0
+    if options.target != "gc" and options.step is None:
+        raise InputError("a word is missing", remedy="give TARGET COMMAND, or remove TARGET")
+    isolate(options.arguments)
+    if options.target == "gc":
+        from ..server.upkeep import collect
+
+        cache = top / os.environ.get("CACHE", "cache")
+        for path in collect(top, cache, notify, dry_run=options.dry_run):
+            print(path)
+    elif options.target == "remove":
+        from ..server.upkeep import remove
+
+        machine, _ = find_machine(top, options.step, options.ebuild)
+        if not machine.directory.exists():
+            raise InputError("there is no such root", path=machine.directory)
+        remove(machine, notify, everything=options.all)
+    else:
+        from ..server.runner import Runner
+
+        machine, project = find_machine(top, options.target, options.ebuild)
+        if not has_other_users():
+            notify("warning: all files will be root's, since /etc/subuid has no range for you")
+        kind = STEM if machine.id == STEM else options.machine_type or "default"
+        runner = Runner(
+            machine, kind, project, notify, (lambda chunk: None) if options.quiet else echo
+        )
+        runner.run(options.step, _settings(options), install=options.install)
+    return 0

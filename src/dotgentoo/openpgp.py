@@ -1,0 +1,30 @@
+"""Checks signatures against one keyring, and never against the user's own keys."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gemato.exceptions import GematoException
+from gemato.openpgp import IsolatedGPGEnvironment
+
+from .errors import InputError
+
+
+@contextmanager
+def trusting(keyring: Path) -> Iterator[Any]:
+    """gemato's environment for GnuPG, with these keys alone."""
+    with IsolatedGPGEnvironment() as environment:
+        try:
+            with keyring.open("rb") as keys:
+                environment.import_key(keys)
+        except GematoException as error:
+            remedy = "install GnuPG, and name a file that gpg --export wrote"
+            raise InputError(reason_of(error), path=keyring, remedy=remedy) from None
+        yield environment
+
+
+def reason_of(error: Exception) -> str:
+    """GnuPG says the decisive thing last."""
+    lines = [line for line in str(error).splitlines() if line.strip()]
+    return lines[-1].removeprefix("gpg: ") if lines else type(error).__name__

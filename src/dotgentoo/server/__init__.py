@@ -1,0 +1,1 @@
+"""The build server: roots made by shell steps, and their images."""

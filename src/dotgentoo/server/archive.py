@@ -1,0 +1,134 @@
+"""Lists a root, and writes its files as a tar stream that depends on nothing else."""
+
+import hashlib
+import os
+import stat
+import subprocess
+import tarfile
+from collections.abc import Container, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+from ..errors import DotgentooError
+from .mounts import mounts_below
+
+#: Paths from the root, without a leading slash.
+Listing = Mapping[str, os.stat_result]
+
+#: What they hold means nothing once the root stops running.
+VOLATILE = ("proc", "run", "sys", "tmp", "var/tmp")
+_TYPES = {
+    stat.S_IFDIR: tarfile.DIRTYPE,
+    stat.S_IFLNK: tarfile.SYMTYPE,
+    stat.S_IFREG: tarfile.REGTYPE,
+    stat.S_IFCHR: tarfile.CHRTYPE,
+    stat.S_IFBLK: tarfile.BLKTYPE,
+    stat.S_IFIFO: tarfile.FIFOTYPE,
+}
+
+
+def scan(root: Path, emptied: Iterable[str]) -> Listing:
+    """A directory comes before what it holds. Mounts are not entered."""
+    mounted = {str(point.relative_to(root.resolve())) for point in mounts_below(root)}
+    closed = {*emptied, *mounted}
+    found = {}
+    pending = [""]
+    for prefix in pending:
+        with os.scandir(f"{root}/{prefix}") as entries:
+            for entry in entries:
+                status, path = entry.stat(follow_symlinks=False), prefix + entry.name
+                if stat.S_ISDIR(status.st_mode):
+                    pending += [f"{path}/"] * (path not in closed)
+                elif stat.S_ISSOCK(status.st_mode) or path in mounted:
+                    continue
+                found[path] = status
+    return dict(sorted(found.items(), key=lambda item: os.fsencode(item[0]).split(b"/")))
+
+
+def xattrs_of(path: str) -> dict[str, bytes]:
+    """SELinux labels are the host's, not the root's."""
+    with suppress(OSError):
+        names = sorted(set(os.listxattr(path, follow_symlinks=False)) - {"security.selinux"})
+        return {name: os.getxattr(path, name, follow_symlinks=False) for name in names}
+    return {}
+
+
+def member_for(name: str, path: str, status: os.stat_result) -> tarfile.TarInfo:
+    member = tarfile.TarInfo(name)
+    member.type = _TYPES[stat.S_IFMT(status.st_mode)]
+    member.mode, member.mtime = stat.S_IMODE(status.st_mode), int(status.st_mtime)
+    member.uid, member.gid = status.st_uid, status.st_gid
+    member.devmajor, member.devminor = os.major(status.st_rdev), os.minor(status.st_rdev)
+    member.size = status.st_size if member.isfile() else 0
+    member.linkname = os.readlink(path) if member.issym() else ""
+    member.pax_headers = {
+        f"SCHILY.xattr.{key}": value.decode("utf-8", "surrogateescape")
+        for key, value in xattrs_of(path).items()
+    }
+    return member
+
+
+class _Hashing:
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self._written = 0
+        self.digest = hashlib.sha256()
+
+    def write(self, data: bytes) -> int:
+        self.digest.update(data)
+        self._written += len(data)
+        return self._stream.write(data)
+
+    def tell(self) -> int:
+        return self._written
+
+
+def _add(tar: tarfile.TarFile, root: Path, listing: Listing, prefix: str) -> None:
+    first_names: dict[tuple[int, int], str] = {}
+    for name, status in listing.items():
+        member = member_for(prefix + name, path := f"{root}/{name}", status)
+        if member.isfile() and status.st_nlink > 1:
+            first = first_names.setdefault((status.st_dev, status.st_ino), member.name)
+            if first != member.name:
+                member.type, member.linkname, member.size = tarfile.LNKTYPE, first, 0
+        if member.isfile():
+            with open(path, "rb") as content:
+                tar.addfile(member, content)
+        else:
+            tar.addfile(member)
+
+
+def write_archive(
+    root: Path,
+    listing: Listing,
+    compressor: Sequence[str],
+    destination: Path,
+    *,
+    empty_files: Iterable[str] = (),
+    prefix: str = "",
+) -> str:
+    """Returns the SHA-256 of the stream before compression."""
+    with (
+        destination.open("wb") as file,
+        suppress(BrokenPipeError),
+        subprocess.Popen(compressor, stdin=subprocess.PIPE, stdout=file) as process,
+    ):
+        assert process.stdin is not None
+        stream = _Hashing(process.stdin)
+        with tarfile.TarFile(fileobj=stream, mode="w", copybufsize=2**20) as tar:  # type: ignore[arg-type]
+            _add(tar, root, listing, prefix)
+            for name in empty_files:
+                tar.addfile(tarfile.TarInfo(name))
+    if process.wait() != 0:
+        message = f"{compressor[0]} exited with {process.returncode}"
+        raise DotgentooError(message, remedy="check that the disk has room")
+    return stream.digest.hexdigest()
+
+
+def with_parents(listing: Listing, wanted: Container[str]) -> Listing:
+    kept = {path for path in listing if path in wanted}
+    for path in list(kept):
+        while (path := path.rpartition("/")[0]) and path not in kept:
+            kept.add(path)
+    return {path: status for path, status in listing.items() if path in kept}

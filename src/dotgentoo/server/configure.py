@@ -1,0 +1,128 @@
+"""Lays a project over a root, so that the root's own emerge needs nothing from outside."""
+
+import os
+import subprocess
+from pathlib import Path
+
+from ..errors import Notify
+from ..files import make_readable_directory, remove_tree, within, write_atomically, write_readable
+from ..format import Project
+from ..format.entries import PackageSettings
+from ..format.lock import read_lock
+from ..format.overlays import read_repos_conf
+from ..store.config import read_config
+from ..store.hashing import hash_document
+from ..system import System, open_system
+from ..system.config import write_package_files
+from ..system.makeconf import INCREMENTALS, LOCATIONS, read_layer, read_variables, render
+from ..system.snapshot import take_snapshot
+from ..system.system import workspace
+from .machines import Machine
+
+#: Sorts after what a stage has.
+_OURS = "zz-dotgentoo"
+SOURCE = "var/lib/dotgentoo/source"
+_REPOS = "var/db/repos"
+
+
+def copy_tree(source: Path, destination: Path) -> None:
+    """With all attributes, and by reflinks where the file system has them."""
+    make_readable_directory(destination)
+    subprocess.run(["cp", "-a", "--reflink=auto", "-T", "--", source, destination], check=True)
+
+
+def repository_places(root: Path, *, with_ours: bool = True) -> dict[str, str]:
+    """As the root's Portage sees them."""
+    own = within(root, "etc/portage/repos.conf")
+    files = sorted(os.listdir(own)) if own.is_dir() else [""]
+    tops = [within(root, f"etc/portage/repos.conf/{n}") for n in files if with_ours or n != _OURS]
+    defaults = within(root, "usr/share/portage/config/repos.conf")
+    overlays = read_repos_conf([defaults, *tops], []).overlays
+    return {o.name: o.get("location").strip("/") for o in overlays if o.get("location").strip("/")}
+
+
+def _put(root: Path, name: str, text: str) -> None:
+    """Into a directory of /etc/portage, which may have been a file."""
+    place = within(root, f"etc/portage/{name}")
+    if place.is_file():
+        aside = place.rename(place.with_name(f".{place.name}.aside"))
+        place.mkdir()
+        aside.rename(place / "00-stem")
+    make_readable_directory(place)
+    write_atomically(place / _OURS, text, 0o644)
+
+
+def _view_from_outside(root: Path, places: dict[str, str], view: Path) -> Path:
+    """A configuration with the root's repositories and profile, by the host's paths."""
+    sections = (f"[{name}]\nlocation = {within(root, place)}\n" for name, place in places.items())
+    write_readable(view / "repos.conf", "".join(sections))
+    if (profile := within(root, "etc/portage/make.profile")).is_dir():
+        (view / "make.profile").symlink_to(profile)
+    return view
+
+
+def _copy_repositories(system: System, root: Path, places: dict[str, str]) -> None:
+    text = ""
+    for priority, repository in enumerate(reversed(system.repositories.all), 1):
+        if not repository.path.is_relative_to(root):
+            place = places.get(repository.name, f"{_REPOS}/{repository.name}")
+            remove_tree(copy := within(root, place))
+            copy_tree(repository.path, copy)
+            subprocess.run(["chmod", "-R", "a+rX", "--", copy], check=True)
+            text += f"[{repository.name}]\nlocation = /{place}\nauto-sync = no\n"
+            text += f"priority = {priority}\n" * (repository != system.repositories.main)
+    _put(root, "repos.conf", text)
+
+
+def _write_make_conf(system: System, root: Path) -> dict[str, str]:
+    """Returns what the project sets."""
+    path = within(root, "etc/portage/make.conf")
+    ours = f"source /etc/portage/make.conf.{_OURS}\n"
+    if path.is_dir():
+        path, before = path / _OURS, ""
+    else:
+        before = path.read_text(errors="surrogateescape").replace(ours, "") if path.exists() else ""
+    stems = system.variables.from_profiles
+    with workspace() as scratch:
+        # Its "source" lines name files in the root.
+        lines = (line for line in before.splitlines(True) if not line.startswith("source"))
+        write_readable(scratch / "make.conf", "".join(lines))
+        stems = stems | read_variables(scratch / "make.conf", stems)
+    layer = read_layer(system.project.make_conf, stems, [])
+    variables = {name: value for name, value in layer.items() if name not in LOCATIONS}
+    text = render(variables | {"DOTGENTOO_PACKAGE_ROOT": f"/{SOURCE}"})
+    for name in INCREMENTALS:
+        text = f"\n{text}".replace(f'\n{name}="', f'\n{name}="${{{name}}} ')[1:]
+    write_atomically(within(root, f"etc/portage/make.conf.{_OURS}"), text, 0o644)
+    write_atomically(path, before.rstrip("\n") + "\n" + ours)
+    if additions := system.variables.profile_additions:
+        defaults = within(root, "etc/portage/profile/make.defaults")
+        old = defaults.read_text() if defaults.exists() else ""
+        line = f'USE_EXPAND="${{USE_EXPAND}} {additions["USE_EXPAND"]}"\n'
+        write_atomically(defaults, old if line in old else f"{old}\n{line}")
+    return variables
+
+
+def configure(machine: Machine, project: Project, notify: Notify) -> None:
+    root = machine.root.resolve()
+    pin = read_lock(project.directory).stage
+    if pin and pin.key != machine.state.get("stage"):
+        notify(f"warning: the stem is not from the pinned stage {pin.source}; see --lock")
+    places = repository_places(root, with_ours=False)
+    with workspace() as scratch:
+        view = _view_from_outside(root, places, scratch / "view")
+        with open_system(project, config=view, root=root, notify=notify) as system:
+            _copy_repositories(system, root, places)
+            write_package_files(system, scratch / "files", PackageSettings())
+            for file in (scratch / "files").iterdir():
+                _put(root, file.name, file.read_text())
+            variables = _write_make_conf(system, root)
+    # Portage compares a binary package's USE, but not its compiler's flags.
+    compiling = {
+        n: v for n, v in variables.items() if n.endswith("FLAGS") or n in ("CC", "CXX", "FC")
+    }
+    machine.note(packages_for=hash_document("flags", compiling)[:12] if compiling else "")
+    remove_tree(source := within(root, SOURCE))
+    server = [machine.top / "roots", Path(os.environ["CACHE"]), read_config().store]
+    if machine.state.get("install") or len(project.ebuilds) > 1:
+        take_snapshot(project.root, source, server, notify)
