@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 
@@ -5,7 +6,7 @@ import pytest
 
 import dotgentoo
 from doc.generate import DOC, MAN_PAGES, expected_files
-from tests.support.site import copy_example
+from tests.support.site import BIN, copy_example
 
 
 def test_generated_parts_are_current():
@@ -23,6 +24,19 @@ def test_links_lead_somewhere():
     for page in (DOC.parent / "README.md", *DOC.glob("*.md")):
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize(
+    ("page", "blocks", "said"), [("store.md", 2, "hello"), ("elibs.md", 1, "*** Welcome ***")]
+)
+def test_worked_examples_run(tmp_path, page, blocks, said):
+    script = "".join(re.findall(r"```sh\n(.*?)```", (DOC / page).read_text(), re.DOTALL)[:blocks])
+    (tmp_path / "empty").mkdir()
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+    shown = subprocess.check_output(
+        ["bash", "-ec", script], cwd=tmp_path / "empty", env=environment, text=True
+    )
+    assert said in shown.splitlines()
 
 
 def test_the_api_page_is_complete_and_its_example_runs(tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from pathlib import Path
 from .errors import Notify, ignore
 
 _MAX_LINKS = 40
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
@@ -140,3 +141,22 @@ def replacing(path: Path) -> Iterator[Path]:
     with scratch_directory(path.parent, ".writing-") as scratch:
         yield scratch / path.name
         (scratch / path.name).replace(path)
+
+
+def replace_directory(new: Path, place: Path) -> None:
+    """In one step, leaving the old one beside ``new``. Hidden entries such as .git are kept."""
+    import ctypes
+
+    for hidden in place.glob(".*"):
+        if hidden.is_dir():
+            shutil.copytree(hidden, new / hidden.name, symlinks=True)
+        else:
+            shutil.copy2(hidden, new, follow_symlinks=False)
+    if place.exists():
+        exchange = getattr(ctypes.CDLL(None), "renameat2", lambda *_: -1)
+        paths = (_AT_FDCWD, os.fsencode(new), _AT_FDCWD, os.fsencode(place))
+        if exchange(*paths, _RENAME_EXCHANGE) == 0:
+            return
+        # NFS cannot swap. There the directory is absent for a moment, though never half there.
+        place.rename(new.with_name("old"))
+    new.rename(place)

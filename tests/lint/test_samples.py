@@ -6,17 +6,21 @@ from pathlib import Path
 
 import pytest
 
+from dotgentoo.include.groups import groups_in
+from dotgentoo.include.manifests import write_manifest
 from dotgentoo.lint.selection import all_kinds
 from tests.lint.conftest import ABOUT, EBUILD
 from tests.support.site import cli, contents, write
 
 SAMPLES = tomllib.loads((Path(__file__).parent / "samples.toml").read_text())
 E = "t/project/project-99999.ebuild"
+SHORT = {"E": E, "L": "include/elib/g/l.elib", "C": "include/eclass/g/c.eclass"}
+SHORT |= {"L_LOG": "include/elib/g/ChangeLog", "C_LOG": "include/eclass/g/ChangeLog"}
 
 
 def lay_over(directory, files):
     for name, text in files.items():
-        path = directory / (E if name == "E" else name)
+        path = directory / SHORT.get(name, name)
         if text is False:
             path.unlink()
             if not os.listdir(path.parent):
@@ -27,6 +31,11 @@ def lay_over(directory, files):
                 {path.name: re.sub("EBUILD(?! p)", EBUILD, text).replace("ABOUT", ABOUT)},
             )
     directory.mkdir(parents=True, exist_ok=True)
+
+
+def write_manifests(directory):
+    for group in groups_in(directory):
+        write_manifest(group, sign=False, key=None)
 
 
 def lint(site, name, *options):
@@ -52,10 +61,13 @@ def test_sample(clean, name):
     lay_over(clean.dot, sample.get("files", {}))
     for link, target in sample.get("links", {}).items():
         (clean.dot / link).symlink_to(target)
+    if sample.get("manifests"):
+        write_manifests(clean.dot)
     assert lint(clean, name) == sample["output"]
 
     fixed = shutil.copytree(clean.dot, clean.top / "fixed/.gentoo", symlinks=True)
     lay_over(fixed, sample.get("fixed", {}))
+    write_manifests(fixed)
     for script in sample.get("executable", ()):
         (fixed / script).chmod(0o755)
     if all_kinds()[name].fixable:

@@ -11,6 +11,7 @@ LICENSE="BSD"
 SLOT="0"
 
 RDEPEND="
+	>=app-portage/gemato-20[${PYTHON_USEDEP}]
 	dev-python/lxml[${PYTHON_USEDEP}]
 	>=dev-python/pyelftools-0.33[${PYTHON_USEDEP}]
 	dev-python/shtab[${PYTHON_USEDEP}]

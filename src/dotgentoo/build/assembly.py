@@ -14,6 +14,7 @@ from ..merge.backends import binary_job
 from ..merge.installer import require_accepted
 from ..merge.logs import Output, failure, run_logged
 from ..plan.model import Plan, Step
+from ..plan.world import Build
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
@@ -39,13 +40,14 @@ def _name(cpv: str, kind: str, inputs: Any) -> str:
     return f"{re.sub('^[+.]', '_', cpv.partition('/')[2])}-{hash_document(kind, inputs)}"
 
 
-def _merge(system: System, store: Store, step: Step, inputs: Any, output: Output | None) -> None:
+def _merge(system: System, store: Store, step: Step, inputs: Any, output: Output | None) -> Path:
+    """Returns the directory of its binary package."""
     artifact = _name(step.cpv, "package-build", inputs)
     log = record_of(store, artifact) / "build.log"
     built = False
 
     def run(directory: Path, log: Path, *, from_source: bool) -> None:
-        job = binary_job(system, step, directory, from_source=from_source)
+        job = binary_job(system, step, directory, from_source=from_source, test="test" in inputs)
         if run_logged(job.command, job.environment, log, output if from_source else None):
             raise failure(log, step.cpv)
 
@@ -66,6 +68,20 @@ def _merge(system: System, store: Store, step: Step, inputs: Any, output: Output
                 (link := scratch / package.relative_to(place)).parent.mkdir()
                 link.symlink_to(package)
             run(scratch, log.with_name("merge.log"), from_source=False)
+    return place
+
+
+def merge_plan(
+    system: System, plan: Plan, store: Store, accept: Collection[str], output: Output, *, test: bool
+) -> dict[Build, Path]:
+    """Only the binary packages stay. ``test`` runs the project's tests, and no others."""
+    require_accepted(plan, accept)
+    prepare_root(system)
+    places = {}
+    for step, inputs in Keys(system).of_steps(plan):
+        tested = {"test": True} if test and step.build == plan.target else {}
+        places[step.build] = _merge(system, store, step, inputs | tested, output)
+    return places
 
 
 def build_plan(

@@ -85,9 +85,15 @@ class Keys:
         return {
             "scripts": [self._hash_of(script) for script in scripts],
             "files": self._hash_of(package.path.with_name("files")),
+            "elibs": [self._hash_of(top / "include/elib") for top in self._tops(package)],
             "downloads": self._downloads(package),
             "working tree": self._working_tree if reads_tree else None,
         }
+
+    def _tops(self, package: Source) -> list[Path]:
+        """Where it could load elibs from. Which ones it loads, only the build can tell."""
+        tree = self._system.trees[package.repo_id]
+        return [Path(t.location) for t in (tree, *tree.masters)] * ("elib" in package.inherited)
 
     @staticmethod
     def _downloads(package: Source) -> list[str]:

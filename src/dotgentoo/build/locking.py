@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from ..errors import InputError, NoPlanError, Notify, SyncError
+from ..errors import NoPlanError, Notify, SyncError
 from ..files import opened, write_atomically
 from ..format import Project
 from ..format.lock import LOCK_FILE, Lock, Pin, read_lock
@@ -46,7 +46,9 @@ def _relevant(system: System, given: Collection[str]) -> set[str]:
         used |= {step.repo for step in make_plan(system).steps}
     places = {paths[name] for name in used}
     return {
-        name for name, origin in system.origins.items() if origin.path in places or name in given
+        name
+        for name, origin in system.origins.items()
+        if origin.path in places or name in {*used, *given}
     }
 
 
@@ -89,8 +91,6 @@ def write_lock(
                 else:
                     pins[name] = _pin_of(name, origin, sources.get(name, ""), fetcher, notify)
             new = Lock(pins, stage(old.stage))
-            if new.stage and not new.stage.key.startswith("tar"):
-                raise InputError(f"{new.stage.source} is not a tar archive", remedy="name a stage3")
             if new != old or not path.exists():
                 write_atomically(path, new.render())
             fetcher.sources.store.add_root(path)

@@ -13,7 +13,18 @@ from ..errors import DotgentooError
 from .console import notify
 from .parser import parse
 
-_RUNNING_NO_EBUILD = ("id", "show", "sync", "init", "store", "profile", "audit", "server")
+_RUNNING_NO_EBUILD = (
+    "id",
+    "show",
+    "sync",
+    "init",
+    "store",
+    "profile",
+    "audit",
+    "server",
+    "include",
+    "generate",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # pkgcore's complaints are about files that are not the user's, or are reported anyway.
         logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
     try:
-        if options.command in _RUNNING_NO_EBUILD or getattr(options, "no_exec", False):
+        names = {options.command, getattr(options, "action", "")}
+        if not names.isdisjoint(_RUNNING_NO_EBUILD) or getattr(options, "no_exec", False):
             never_run_bash()
         status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()

@@ -10,7 +10,7 @@ from ..store.store import Store, checked_tags, short_hash
 from ..system.host import read_host_config
 from ..system.origins import locate
 from ..system.sync import Fetcher
-from .common import accepted_kinds, open_for, project_of
+from .common import accepted_kinds, keyring_of, open_for, project_of
 from .console import echo, notify, paint, print_json
 
 
@@ -53,7 +53,8 @@ def built(store: Store, options: Namespace) -> Path:
         origins = locate(project, read_host_config(config), given, lock, fetcher, notify)
         request = [str(config), repr(origins), options.use, sorted(accepted_kinds(options))]
         memo = Memo(project, request, [store.root])
-        artifact = memo.recall()
+        # A signature is checked every time: a key may have expired.
+        artifact = None if keyring_of(options) else memo.recall()
         if artifact is None or store.find_artifact(artifact) is None:
             artifact = _build(project, store, memo, options)
     store.tag(artifact, options.tag)

@@ -5,8 +5,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import ACCEPTED_BY, Notify
+from ..errors import ACCEPTED_BY, InputError, Notify
 from ..format import Project, read_project
+from ..locations import absolute
 from .console import notify
 
 if TYPE_CHECKING:
@@ -27,6 +28,14 @@ def project_of(options: Namespace) -> Project:
     return project
 
 
+def keyring_of(options: Namespace) -> Path | None:
+    if options.require_signature and not options.keyring:
+        raise InputError(
+            "--require-signature needs the keys to trust", remedy="pass --keyring FILE"
+        )
+    return absolute(options.keyring) if options.keyring else None
+
+
 def open_for(
     project: Project,
     options: Namespace,
@@ -43,6 +52,7 @@ def open_for(
         repos=dict(options.repo),
         use=" ".join(options.use),
         offline=options.offline,
+        keyring=keyring_of(options),
         notify=tell,
         _directory=directory,
         _lock=lock,

@@ -7,12 +7,13 @@ from ..errors import InputError
 from ..format.reader import find_directory
 from ..lint import fixing
 from ..lint.findings import SEVERITIES, Result
+from ..lint.groups import include_findings
 from ..lint.reporters import REPORTERS, shown
 from ..lint.selection import Selection, manual_of
 from ..lint.static import static_findings
 from ..lint.subject import Subject
 from ..locations import absolute
-from .common import open_for
+from .common import keyring_of, open_for
 from .console import notify
 
 
@@ -33,6 +34,8 @@ def _lint(
 ) -> list[Result]:
     subject = Subject(directory, ebuild)
     findings = static_findings(subject)
+    if keyring := keyring_of(options):
+        findings += [f for place in subject.repositories for f in include_findings(place, keyring)]
     results = [finding.result() for finding in findings]
     if options.no_exec:
         notify("skipped pkgcheck, and the checks that source ebuilds (--no-exec)")

@@ -5,7 +5,14 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
 from .. import __version__
-from .actions import DEBUG_HELP, add_debug, add_profile_actions, add_store_actions, add_tags
+from .actions import (
+    DEBUG_HELP,
+    actions_of,
+    add_debug,
+    add_profile_actions,
+    add_store_actions,
+    add_tags,
+)
 
 
 def _name_and_path(text: str) -> tuple[str, str]:
@@ -44,8 +51,15 @@ def _repositories(parser: ArgumentParser) -> None:
     )
 
 
+def _signatures(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--require-signature", action="store_true", help="refuse unsigned and foreign groups")
+    add("--keyring", metavar="FILE", help="the keys to trust; implies --require-signature")
+
+
 def _sources(parser: ArgumentParser) -> None:
     _repositories(parser)
+    _signatures(parser)
     add = parser.add_argument
     add("--use", metavar="FLAGS", action="append", default=[], help="USE for the project's package")
     add("--offline", action="store_true", help="use cached overlays only")
@@ -61,13 +75,18 @@ def _system(parser: ArgumentParser) -> None:
     _host(parser)
 
 
-def _changes(parser: ArgumentParser) -> None:
+def _allowing(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--autounmask", action="store_true", help="apply needed USE and keyword changes to this run"
     )
     add("--unmask", action="store_true", help="apply needed package.unmask changes to this run")
     add("--accept-licenses", action="store_true", help="accept needed licences for this run")
+
+
+def _changes(parser: ArgumentParser) -> None:
+    _allowing(parser)
+    add = parser.add_argument
     add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
 
 
@@ -168,7 +187,7 @@ def _lock(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--update", action="store_true", help="move the pins to the latest")
     add("--only", metavar="NAME", action="append", default=[], help="move only this pin")
-    add("--stage", metavar="PATH|URL", help="pin this stage3 archive")
+    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
 
 
 def _shell(parser: ArgumentParser) -> None:
@@ -182,6 +201,88 @@ def _shell(parser: ArgumentParser) -> None:
 
 def _build(parser: ArgumentParser) -> None:
     _shell(parser)
+    _format(parser)
+
+
+def _server(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "target",
+        metavar="TARGET",
+        help="stemgentoo, a .gentoo directory or an ID; or list, remove, gc",
+    )
+    add("step", nargs="?", metavar="COMMAND", help="what to run; after remove, the TARGET")
+    add("machine_type", nargs="?", metavar="TYPE", help="a machine type of your own")
+    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
+    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
+    add("--lock", metavar="DIR", help="use the stage that this project's lock file pins")
+    add("--install", action="store_true", help="install the project too, not only its dependencies")
+    add("--runtime-only", action="store_true", help="keep only what the project needs to run")
+    add("--all", action="store_true", help="remove hooks, configuration, logs and images too")
+    add("-n", "--dry-run", action="store_true", help="only list what would be removed")
+    _quiet(parser)
+    _format(parser)
+
+
+def _ebin(parser: ArgumentParser) -> None:
+    action = actions_of(parser)
+    generate = action("generate", "write a repository of ebins and its mirror")
+    add = generate.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="a PKGDIR, or an unpacked image")
+    add("--output", metavar="OUT", required=True, help="the directory to write")
+    add("--mirror-url", metavar="URL", help="where OUT/mirror will be served")
+    add("--name", metavar="NAME", help="the repository's name")
+    add("--bundle-format", choices=("xpak", "gpkg"), help="the format of the bundles")
+    add("--runtime-flags", metavar="FLAGS", help="flags that change only runtime dependencies")
+    add("--chost", metavar="CHOST", help="take only the builds for this CHOST")
+    add("--prune", action="store_true", help="remove bundles that no ebin names")
+    _format(generate)
+    match = action("match", "rank the builds of ebins by their distance from the local USE")
+    match.add_argument("atoms", nargs="*", metavar="ATOM", help="packages (default: all ebins)")
+    match.add_argument("--project", metavar="DIR", help="with this project's overlays and flags")
+    _repositories(match)
+    _signatures(match)
+    match.set_defaults(use=[], offline=False, root=None)
+    _format(match)
+
+
+def _include(parser: ArgumentParser) -> None:
+    action = actions_of(parser)
+    check = action("check", "check grouped eclasses and elibs")
+    manifest = action("manifest", "write each group's Manifest")
+    export = action("export", "write an overlay that needs no dotgentoo")
+    for each in (check, manifest, export):
+        each.add_argument("repository", nargs="?", metavar="REPO", help="an overlay or a project")
+    check.add_argument(
+        "--no-exec", action="store_true", help="run only the checks that source no ebuild"
+    )
+    _format(check, "sarif", "github", "junit")
+    manifest.add_argument("--sign", action="store_true", help="sign them with GnuPG")
+    manifest.add_argument("--key", metavar="ID", help="sign with this key")
+    export.add_argument("--output", metavar="OUT", required=True, help="the directory to write")
+    _signatures(check)
+    _signatures(export)
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"expected a number above 0, found {text!r}")
+    return int(text)
+
+
+def _matrix(parser: ArgumentParser) -> None:
+    _system(parser)
+    _allowing(parser)
+    add = parser.add_argument
+    add("--flags", metavar="FLAGS", required=True, help="the flags to combine, such as a,b,c")
+    add("--output", "--pkgdir", metavar="PKGDIR", help="where the packages go")
+    fewer = parser.add_mutually_exclusive_group().add_argument
+    fewer("--pairwise", action="store_true", help="build just enough for any two flags to meet")
+    fewer("--sample", metavar="N", type=_positive, help="build this many, chosen at random")
+    add("--seed", metavar="N", type=int, default=0, help="choose another sample")
+    add("--test", action="store_true", help="run the project's tests in each build")
+    add("-j", "--jobs", metavar="N", type=_positive, help="builds at once (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="build on this Dask cluster")
     _format(parser)
 
 
@@ -206,9 +307,13 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "shell": ("build if needed, and run with the result on the paths", _shell, "[-- COMMAND...]"),
     "store": ("sources and artifacts, by hash", add_store_actions, ""),
     "profile": ("trees of artifacts that can be entered", add_profile_actions, "[-- COMMAND...]"),
+    "server": ("make roots, containers and disk images", _server, "[-- COMMAND...]"),
+    "ebin": ("binary packages whose USE flags can still be chosen", _ebin, ""),
+    "matrix": ("build the project for combinations of USE flags", _matrix, ""),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the store", _sync, ""),
     "init": ("write a .gentoo directory for a project", _init, ""),
     "lint": ("check .gentoo directories", _lint, ""),
+    "include": ("grouped eclasses and elibs", _include, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }
@@ -243,6 +348,7 @@ def parse(arguments: list[str]) -> Namespace:
         if own[position] == "--use" and not own[position + 1].startswith("--"):
             own[position : position + 2] = [f"--use={own[position + 1]}"]
     options = parser.parse_args(own)
+    options.arguments = arguments
     options.rest = arguments[cut + 1 :]
     takes = COMMANDS[options.command][2]
     if options.rest and not takes:

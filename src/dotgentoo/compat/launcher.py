@@ -31,6 +31,20 @@ def configured_trees(directory: Path) -> dict[str, Any]:
     return open_trees(repositories, description["mirrors"])
 
 
+def _package_directory(directory: Path) -> str | None:
+    """pkgcore takes no notice of PKGDIR, and so would neither write nor find binary packages."""
+    from ..system.makeconf import read_variables
+
+    variables = read_variables(directory / "make.conf", {}) | dict(os.environ)
+    reads = not {"-k", "-K", "--usepkg", "--usepkgonly"}.isdisjoint(sys.argv)
+    if "PKGDIR" not in variables or not (
+        reads or "buildpkg" in variables.get("FEATURES", "").split()
+    ):
+        return None
+    os.makedirs(variables["PKGDIR"], exist_ok=True)
+    return variables["PKGDIR"]
+
+
 def _use_configuration(directory: Path) -> None:
     from pkgcore.util import commandline
 
@@ -41,6 +55,8 @@ def _use_configuration(directory: Path) -> None:
     if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
         use = set(step_use.split())
         domain_class = deciding_domain(lambda pkg: True, lambda pkg: (set(use), set(use), set()))
+    elif sys.argv[0] == "pmerge":
+        packages = _package_directory(directory)
 
     def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
         trees = configured_trees(directory)

@@ -5,6 +5,7 @@ These patch pkgcore, so they belong in a process of its own: see ``launcher``.
 
 import os
 import sys
+from contextlib import suppress
 from typing import Any
 
 from .patching import wrapping
@@ -72,6 +73,32 @@ def _merge_binary_packages() -> None:
     vars(repository).setdefault("klass", repository.BinPkg.__base__)
 
 
+def _keep_extended_attributes() -> None:
+    """pkgcore merges a file without them, and so without its capabilities."""
+    from pkgcore.fs import ops
+
+    @wrapping(ops, "copyfile")
+    def copy(stock: Any, entry: Any, *args: Any, **kwargs: Any) -> Any:
+        result = stock(entry, *args, **kwargs)
+        if entry.is_reg and (source := getattr(entry.data, "path", None)):
+            # As Portage does, where the file system and the user's rights allow.
+            with suppress(OSError):
+                for name in set(os.listxattr(source)) - {"security.selinux"}:
+                    os.setxattr(entry.location, name, os.getxattr(source, name))
+        return result
+
+
+def _run_tests_when_asked() -> None:
+    """With FEATURES=test, pkgcore still skips the tests of a package that has no test flag."""
+    from pkgcore.ebuild import ebd
+
+    @wrapping(ebd.buildable, "__init__")
+    def start(stock: Any, self: Any, domain: Any, package: Any, *args: Any, **kwargs: Any) -> None:
+        if "test" in domain.features and "test" not in package.iuse_stripped:
+            kwargs["force_test"] = True
+        stock(self, domain, package, *args, **kwargs)
+
+
 def record_dependencies_despite_nodeps() -> None:
     """``--nodeps`` blanks a package's dependencies, also in the database. Only skip them."""
     from pkgcore.repository import misc
@@ -89,6 +116,8 @@ def apply_all(root: str) -> None:
     _report_failures()
     _keep_edited_configuration()
     _merge_binary_packages()
+    _run_tests_when_asked()
+    _keep_extended_attributes()
     if root := root.rstrip("/"):
         from . import root_repairs
 

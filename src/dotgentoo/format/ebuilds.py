@@ -13,7 +13,7 @@ from .problems import Problem
 from .text import list_directory
 
 #: Directories of a repository that are not categories.
-REPOSITORY_PARTS = frozenset({"eclass", "licenses", "metadata", "profiles"})
+REPOSITORY_PARTS = frozenset({"eclass", "include", "licenses", "metadata", "profiles"})
 _NOT_CATEGORIES = REPOSITORY_PARTS | {"overlay", "overlays", "portage"}
 # 9999 outranks 1.2.9999, which usually follows a release branch.
 _LIVE = (re.compile(r"9{4,}"), re.compile(r".*\.9{4,}"))

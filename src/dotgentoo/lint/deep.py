@@ -16,6 +16,7 @@ from .findings import Finding, Result
 from .layout import RepoNameClash
 from .pkgcheck import NEEDING_THE_TREE, running_pkgcheck
 from .resolution import Resolution
+from .stability import unstable_eclasses
 
 #: Opens a project's system, staged in a given directory.
 Opener = Callable[[Project, Path], AbstractContextManager[System]]
@@ -80,7 +81,8 @@ def deep_results(
         complete = not absent and not system.repositories.embedded
         wait_for_pkgcheck = held.enter_context(running_pkgcheck(system, complete=complete))
         resolution = Resolution(system, complete=complete)
-        results = [finding.result() for finding in (*_name_clash(system), *resolution.findings())]
+        unstable = unstable_eclasses(project.ebuild.repository)
+        results = [f.result() for f in (*_name_clash(system), *resolution.findings(), *unstable)]
 
         skipped = resolution.skipped
         if not complete:

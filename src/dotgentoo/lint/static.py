@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..format.edits import edit_line
-from . import ebuilds, entries, layout, overlays
+from . import ebuilds, entries, groups, layout, overlays
 from .findings import Finding
 from .subject import Subject
 
@@ -23,7 +23,14 @@ def _from_reading(subject: Subject) -> Iterator[Finding]:
 
 
 def static_findings(subject: Subject) -> list[Finding]:
-    checks = (_from_reading, *layout.CHECKS, *overlays.CHECKS, *entries.CHECKS, *ebuilds.CHECKS)
+    checks = (
+        _from_reading,
+        *layout.CHECKS,
+        *overlays.CHECKS,
+        *entries.CHECKS,
+        *ebuilds.CHECKS,
+        *groups.CHECKS,
+    )
     found = dict.fromkeys(finding for check in checks for finding in check(subject))
 
     def is_ours(path: Path, finding: Finding) -> bool:

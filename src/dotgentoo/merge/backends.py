@@ -47,7 +47,9 @@ def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
         yield Job([step], step.build.package, command, environment | use)
 
 
-def binary_job(system: System, step: Step, packages: Path, *, from_source: bool) -> Job:
+def binary_job(
+    system: System, step: Step, packages: Path, *, from_source: bool, test: bool = False
+) -> Job:
     """Merge a step and save its binary package in a directory, or merge it from there."""
     environment = tool_environment(system) | {
         "DOTGENTOO_STEP_USE": " ".join(step.build.use),
@@ -55,6 +57,7 @@ def binary_job(system: System, step: Step, packages: Path, *, from_source: bool)
     }
     if from_source:
         environment["FEATURES"] = f"{environment.get('FEATURES', '')} pristine-buildpkg -buildpkg"
+        environment["FEATURES"] += " test" * test
     options = (
         ["--source-only", _atom(step, system)] if from_source else ["--usepkgonly", f"={step.cpv}"]
     )

@@ -4,6 +4,7 @@ import re
 from difflib import get_close_matches
 
 from ..errors import NoPlanError
+from ..system.ebins import package_use_line, ranked
 from ..system.packages import Package, Source
 from ..system.repositories import GET_THE_TREE
 from .chains import chain_to, describe, elide, shorten
@@ -81,7 +82,18 @@ class _Explainer:
         else:
             lines.append("but its flags leave that any-of group empty")
             remedy = "turn on one of the flags"
+        remedy = self._nearest_ebin() or remedy
         return refusal(self._system.project.cpv, lines, remedy, self._kind)
+
+    def _nearest_ebin(self) -> str | None:
+        for kind, package, _ in (r for step in self._path for r in step.rejections):
+            if kind == "required-use" and isinstance(package, Source):
+                flags = self._system.flags.of(package)
+                for match in ranked(package, flags.use, flags.forced | flags.masked)[:1]:
+                    if match.changes and match.possible:
+                        line = package_use_line(package, match)
+                        return f"for the nearest build of this ebin, put in package.use: {line}"
+        return None
 
     def _rejections(self, cause: Nogood) -> list[Rejection]:
         """Clashes first: they hit the candidates that were otherwise fine."""

@@ -148,10 +148,12 @@ def _extract_zip(archive: IO[bytes], writer: TreeWriter) -> None:
                     writer.file(member.filename, content, executable=bool(mode & stat.S_IXUSR))
 
 
-def extract(kind: str, archive: IO[bytes], destination: Path) -> None:
+def extract(kind: str, archive: IO[bytes], destination: Path, *, any_links: bool = False) -> None:
+    """Even with ``any_links``, nothing is written through a link."""
     writer = TreeWriter(destination)
     if kind == "zip":
         _extract_zip(archive, writer)
     else:
         _extract_tar(kind, archive, writer)
-    writer.refuse_escaping_links()
+    if not any_links:
+        writer.refuse_escaping_links()

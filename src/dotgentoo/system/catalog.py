@@ -48,7 +48,7 @@ class Catalog:
 def _read_key(directory: str, key: str) -> str:
     try:
         with open(f"{directory}/{key}", "rb", buffering=0) as file:
-            return file.read().decode(errors="replace").strip()
+            return file.read().decode(errors="surrogateescape").strip()
     except FileNotFoundError:
         return ""
 

@@ -28,6 +28,7 @@ _WRITTEN_HERE = {
     "dotgentoo",
     "etc",
     "share",
+    "usr",
     "var",
 }
 # What a host that is not Gentoo, or a user without root rights, cannot offer.

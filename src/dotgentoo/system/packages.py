@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..compat.trees import BrokenEbuildError, ebuild_metadata
 from . import depspec
@@ -103,6 +103,22 @@ class Source(Package):
         return value
 
 
+class Content(NamedTuple):
+    #: dir, obj, sym, fif or dev.
+    kind: str
+    path: str
+    md5: str
+
+
+def parse_contents(text: str) -> list[Content]:
+    found = []
+    for kind, _, rest in (line.partition(" ") for line in text.split("\n")):
+        # After a file come its sum and time, and after a link its target and time.
+        path, *more = rest.rsplit(" ", 2) if kind == "obj" else [rest.partition(" -> ")[0]]
+        found += [Content(kind, path, "".join(more[:1]))] if path.strip("/") else []
+    return found
+
+
 class Installed(Package):
     installed = True
 
@@ -123,3 +139,7 @@ class Installed(Package):
     @cached_property
     def use(self) -> frozenset[str]:
         return frozenset(self.get("USE").split())
+
+    @property
+    def contents(self) -> list[Content]:
+        return parse_contents(self._read("CONTENTS"))

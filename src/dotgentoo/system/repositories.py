@@ -11,6 +11,8 @@ from ..compat.trees import Repository
 from ..errors import InputError, Notify
 from ..format import Project
 from ..format.layout import read_layout
+from ..include.flatten import copy_flattened, flatten, inherit_elibs
+from ..include.groups import groups_in
 from ..locations import cache_home
 from .base import stage_base
 from .host import HostConfig
@@ -77,7 +79,12 @@ def _masters_first(by_name: Mapping[str, Repository], wanted: list[str]) -> tupl
 
 
 def gather_repositories(
-    project: Project, host: HostConfig, origins: Mapping[str, Origin], stage: Path, notify: Notify
+    project: Project,
+    host: HostConfig,
+    origins: Mapping[str, Origin],
+    stage: Path,
+    keyring: Path | None,
+    notify: Notify,
 ) -> Repositories:
     """Put the repositories in order, and stage the project's own below ``stage``."""
     found = dict(origins)
@@ -94,6 +101,12 @@ def gather_repositories(
     described = {
         name: _describe(name, found[name], main, notify) for name in sorted(found, key=rank)
     }
+    for name, repository in described.items():
+        if groups_in(repository.path):
+            copy_flattened(
+                repository.path, copy := stage / "flat" / repository.name, keyring, notify
+            )
+            described[name] = repository._replace(path=copy)
     by_name = {repository.name: repository for repository in described.values()}
     declared = {overlay.name for overlay in project.overlays}
     for master in project.layout.masters:
@@ -108,4 +121,8 @@ def gather_repositories(
     name = repository_name(project, found.keys() | by_name.keys())
     stage_repository(project, stage / "repo", name, masters)
     own = Repository(name, stage / "repo", masters, metadata_cache(project.directory))
+    if groups_in(project.ebuild.repository):
+        flatten(project.ebuild.repository, own.path, keyring, notify)
+    for staged in (*(r for r in by_name.values() if r.path.is_relative_to(stage)), own):
+        inherit_elibs(staged.path, (by_name[master].path for master in staged.masters))
     return Repositories((own, *reversed(by_name.values())), described[main], embedded)

@@ -1,6 +1,7 @@
 """Copies of the user's files that an unprivileged build user can read."""
 
 import os
+import re
 import shutil
 import stat
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from ..errors import Notify, ignore
 from ..files import make_readable_directory
+from ..format.text import decode
 from ..store.addresses import git_environment
 
 
@@ -113,3 +115,12 @@ def copy_readable(source: Path, destination: Path) -> None:
             make_readable_directory(target)
             above = (*above, status.st_ino)
             pending += [(child, target / child.name, above) for child in source.iterdir()]
+
+
+def clean_text(path: Path) -> None:
+    """bash and pkgcore want UTF-8 with Unix line ends."""
+    data = path.read_bytes()
+    text = decode(data)
+    clean = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
+    if clean != data:
+        path.write_bytes(clean)

@@ -9,7 +9,7 @@ from ..files import write_readable
 from ..format import Project
 from ..format.text import decode, read_lines
 from ..locations import shipped
-from .snapshot import copy_readable
+from .snapshot import clean_text, copy_readable
 
 REPOSITORY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
 # Keys of layout.conf that describe the staged copy, or that it has no use for.
@@ -30,15 +30,6 @@ def repository_name(project: Project, taken: Collection[str]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-def _clean_text(path: Path) -> None:
-    """bash and pkgcore want UTF-8 with Unix line ends."""
-    data = path.read_bytes()
-    text = decode(data)
-    clean = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
-    if clean != data:
-        path.write_bytes(clean)
 
 
 def _thin_manifest(path: Path) -> bool:
@@ -76,9 +67,9 @@ def stage_repository(
     for part in ("eclass", "profiles"):
         for parent, _, names in os.walk(destination / part):
             for file in names:
-                _clean_text(Path(parent, file))
+                clean_text(Path(parent, file))
     for relative in valid:
-        _clean_text(destination / relative)
+        clean_text(destination / relative)
     # A list, because every Manifest must be thinned.
     has_sums = [_thin_manifest(destination / key / "Manifest") for key in keys]
 

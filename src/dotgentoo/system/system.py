@@ -207,6 +207,7 @@ def open_system(
     repos: Mapping[str, StrPath] | None = None,
     use: str = "",
     offline: bool = False,
+    keyring: StrPath | None = None,
     notify: Notify = ignore,
     _directory: Path | None = None,
     _lock: Lock | None = None,
@@ -226,6 +227,7 @@ def open_system(
         origins = locate(project, host, given, lock, fetcher, notify)
         if fetcher.keys and (project.directory / LOCK_FILE).exists():
             fetcher.sources.store.add_root(project.directory / LOCK_FILE)
-        repositories = gather_repositories(project, host, origins, stage, notify)
+        keys = None if keyring is None else absolute(keyring)
+        repositories = gather_repositories(project, host, origins, stage, keys, notify)
         target = None if root is None else absolute(root)
         yield System(project, host, origins, repositories, directory, target, use, notify)

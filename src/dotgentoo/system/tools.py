@@ -6,6 +6,7 @@ import pwd
 import shlex
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ..compat.launcher import TOOLS
@@ -86,6 +87,10 @@ def prepare_root(system: System) -> None:
     if os.getuid() != 0 or not is_gentoo():
         for directory in (system.build_directory, cache_home() / "distfiles"):
             directory.mkdir(parents=True, exist_ok=True)
+    # Portage would create it, but pkgcore does not.
+    if distdir := system.variables.make_conf.get("DISTDIR"):
+        with suppress(OSError):
+            os.makedirs(distdir, exist_ok=True)
 
 
 def tool_environment(system: System) -> dict[str, str]:
@@ -96,6 +101,12 @@ def tool_environment(system: System) -> dict[str, str]:
         "DOTGENTOO_PACKAGE_ROOT": str(system.package_root),
         "DOTGENTOO_REPO": system.repository_name,
     }
+    if shutil.which("gtar") is None and (tar := shutil.which("tar")):
+        # Portage calls GNU tar by the name that it has on Gentoo.
+        if not os.path.lexists(link := system.config_dir / "usr/bin/gtar"):
+            make_readable_directory(link.parent)
+            link.symlink_to(tar)
+        environment["PATH"] = f"{environment.get('PATH', os.defpath)}{os.pathsep}{link.parent}"
     if emerge := find_emerge():
         environment |= _portage_variables(system, emerge)
     return environment
@@ -107,7 +118,8 @@ def exec_environment(system: System) -> dict[str, str]:
     for tool in TOOLS:
         script = f'#!/bin/sh\nexec {shlex.join(launcher(system, tool))} "$@"\n'
         write_readable(commands / tool, script, executable=True)
-    path = [str(commands), os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)]
+    environment = tool_environment(system)
+    path = [str(commands), environment.get("PATH", os.defpath), os.path.dirname(sys.executable)]
     if emerge := find_emerge():
         (commands / "emerge").symlink_to(emerge)
-    return tool_environment(system) | {"PATH": os.pathsep.join(path)}
+    return environment | {"PATH": os.pathsep.join(path)}

@@ -1,0 +1,48 @@
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ..format.reader import find_directory
+from ..include.groups import groups_in, repository_at
+from ..locations import absolute
+from .common import keyring_of
+from .console import notify
+
+
+def _check(repository: Path, options: Namespace) -> int:
+    from ..lint.groups import RefusedGroup, include_findings
+    from ..lint.reporters import REPORTERS
+    from ..lint.stability import unstable_eclasses
+
+    findings = list(dict.fromkeys(include_findings(repository, keyring_of(options))))
+    if options.no_exec or any(isinstance(finding, RefusedGroup) for finding in findings):
+        notify("skipped the check that sources eclasses")
+    else:
+        findings += unstable_eclasses(repository)
+    results = sorted((f.result() for f in findings), key=lambda r: (r.path, r.line or 0, r.name))
+    sys.stdout.write(REPORTERS[options.format]({repository: results}))
+    if not results:
+        notify("no findings")
+    return int(any(result.severity == "error" for result in results))
+
+
+def run(options: Namespace) -> int:
+    here = absolute(options.repository or ".")
+    named = (
+        options.repository or (here / "include/eclass").exists() or (here / "include/elib").exists()
+    )
+    repository = repository_at(here if named else find_directory(None))
+    if options.action == "check":
+        return _check(repository, options)
+    if options.action == "manifest":
+        from ..include.manifests import write_manifest
+
+        for group in groups_in(repository):
+            if write_manifest(group, sign=options.sign or bool(options.key), key=options.key):
+                print(group / "Manifest")
+    else:
+        from ..include.export import export
+
+        export(repository, absolute(options.output), keyring_of(options), notify)
+        notify(f"wrote {absolute(options.output)}")
+    return 0

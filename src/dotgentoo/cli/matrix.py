@@ -1,0 +1,39 @@
+from argparse import Namespace
+
+from ..errors import NoPlanError
+from ..locations import absolute
+from ..matrix.combinations import pairwise, sample, valid_rows
+from ..matrix.runner import Matrix
+from ..store.sources import Sources
+from ..store.store import Store
+from .common import accepted_kinds, system_of
+from .console import notify, paint, print_json
+
+
+def run(options: Namespace) -> int:
+    with Store(notify=notify) as store, system_of(options) as system:
+        named = options.flags.replace(",", " ").split()
+        rows = valid_rows(system, list(dict.fromkeys(named)))
+        if not rows:
+            raise NoPlanError(
+                "REQUIRED_USE allows no combination", remedy="name more --flags, or set --use"
+            )
+        rows = pairwise(rows) if options.pairwise else rows
+        rows = sample(rows, options.sample, options.seed) if options.sample else rows
+        pkgdir = absolute(options.output) if options.output else system.root / "var/cache/binpkgs"
+        use, accept = " ".join(options.use), accepted_kinds(options)
+        matrix = Matrix(system, pkgdir, Sources(store), use, accept, options.test)
+        found = {}
+        for result in matrix.run(rows, options.jobs, options.scheduler):
+            found[result.use] = result
+            notify(f">>> ({len(found)} of {len(rows)}) {' '.join(result.use)}: {result.status}")
+    results = [found[row] for row in rows]
+    if options.format == "json":
+        print_json([result._asdict() for result in results])
+    else:
+        for result in results:
+            flags = " ".join(flag.rjust(len(flag.lstrip("-")) + 1) for flag in result.use)
+            status = paint(f"{result.status:7}", "green" if result.package else "red")
+            print(f"{flags}  {status}  {result.log}")
+        notify(f"the packages are in {pkgdir}")
+    return 0 if all(result.package for result in results) else 1

@@ -1,0 +1,1 @@
+"""Ebins: generated ebuilds that choose among binary packages by USE."""

@@ -1,0 +1,1 @@
+"""Grouped eclasses and elibs, as GLEP 33 lays them out."""

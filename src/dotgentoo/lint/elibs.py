@@ -1,0 +1,158 @@
+"""Checks of the text of elibs and grouped eclasses."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from tree_sitter import Node
+
+from . import bash
+from .findings import Finding
+
+METADATA_KEYS = """
+    BDEPEND DEPEND DESCRIPTION EAPI HOMEPAGE IDEPEND IUSE KEYWORDS LICENSE PDEPEND PROPERTIES
+    RDEPEND REQUIRED_USE RESTRICT SLOT SRC_URI
+""".split()
+_FORBIDDEN = "preinst|postinst|prerm|postrm|config|info"
+_PHASE = re.compile(
+    rf"pkg_({_FORBIDDEN}|pretend|setup|nofetch)|src_(unpack|prepare|configure|compile|test|install)"
+)
+# Builtins without effects outside the shell, and what PMS offers in global scope.
+_HARMLESS = """
+    : [ break continue debug-print debug-print-function debug-print-section die echo elib eval
+    EXPORT_FUNCTIONS false has hasq hasv inherit let printf read return set shift shopt test true
+    ver_cut ver_rs ver_test eerror einfo eqawarn ewarn
+""".split()
+
+
+class IncludeSyntaxError(Finding):
+    """An elib or a grouped eclass is not valid bash."""
+
+    severity = "error"
+    remedy = "mend it; bash -n FILE says more"
+
+
+class ElibSetsMetadata(Finding):
+    """An elib sets a key such as `DEPEND`, which is long settled when an elib loads."""
+
+    severity = "error"
+    remedy = "set it in an eclass"
+
+
+class ElibDefinesPhase(Finding):
+    """An elib defines a phase function, which the package manager may never call."""
+
+    severity = "error"
+    remedy = "give it another name, and call it from the phase"
+
+
+class ElibInherits(Finding):
+    """An elib calls `inherit`."""
+
+    severity = "error"
+    remedy = "inherit in the ebuild or the eclass that loads the elib"
+
+
+class ElibGlobalWork(Finding):
+    """An elib does more in global scope than define functions, set plain values and load elibs."""
+
+    severity = "error"
+    remedy = "move it into a function"
+
+
+class ElibConditionalFunction(Finding):
+    """An elib defines a function only under a condition, so what it offers varies."""
+
+    severity = "error"
+    remedy = "define it always, and test the condition inside it"
+
+
+class ElibInForbiddenPhase(Finding):
+    """`elib` is called in a phase that runs without the repository, such as `pkg_postinst`."""
+
+    severity = "error"
+    remedy = "load it in global scope or in pkg_setup: its functions are saved"
+
+
+class EclassGlobalCommand(Finding):
+    """A grouped eclass runs a command in global scope, and so whenever metadata is generated."""
+
+    severity = "error"
+    remedy = "move it into a phase"
+
+
+def _syntax(path: Path, script: Node) -> Iterator[Finding]:
+    node = script
+    while inner := next((child for child in node.children if child.has_error), None):
+        node = inner
+    if script.has_error:
+        yield IncludeSyntaxError(path, bash.line_of(node), "it cannot be parsed")
+
+
+def _commands_run_by(start: Node, functions: dict[str, Node], *, top: bool) -> Iterator[Node]:
+    """With those in the file's own functions that it calls."""
+    bodies = [start]
+    for body in bodies:
+        for command in bash.find(body, ("command",), in_functions=not top or body is not start):
+            if (called := functions.get(bash.name_of(command))) is None:
+                yield command
+            elif called not in bodies:
+                bodies.append(called)
+
+
+def calls_in_forbidden_phases(path: Path, script: Node) -> Iterator[Finding]:
+    functions = bash.functions(script)
+    for name, function in functions.items():
+        if phase := re.search(rf"(?:^|_)(pkg_(?:{_FORBIDDEN}))$", name):
+            for command in _commands_run_by(function, functions, top=False):
+                if bash.name_of(command) == "elib":
+                    yield ElibInForbiddenPhase(
+                        path, bash.line_of(command), f"elib dies in {phase[1]}"
+                    )
+
+
+def check_eclass(path: Path, script: Node) -> Iterator[Finding]:
+    yield from _syntax(path, script)
+    parents = {
+        name for call in bash.commands(script, "inherit") for name in bash.arguments_of(call)
+    }
+    for command in (
+        () if script.has_error else _commands_run_by(script, bash.functions(script), top=True)
+    ):
+        name = bash.name_of(command)
+        may_be_inherited = parents - {"elib"} and re.search("[_-]", name) and not shutil.which(name)
+        if name not in _HARMLESS and not may_be_inherited:
+            yield EclassGlobalCommand(path, bash.line_of(command), f"it runs {name}")
+
+
+def _is_minimal(statement: Node) -> bool:
+    if statement.type in ("comment", "function_definition"):
+        return True
+    runs = any(bash.find(statement, ("command_substitution", "process_substitution")))
+    if statement.type == "command":
+        return bash.name_of(statement) in ("elib", "inherit", ":") and not runs
+    sets = statement.type in ("variable_assignment", "variable_assignments", "declaration_command")
+    return sets and not runs
+
+
+def check_elib(path: Path, script: Node) -> Iterator[Finding]:
+    if script.has_error:
+        yield from _syntax(path, script)
+        return
+    for node in bash.find(script, ("variable_assignment",)):
+        local = node.parent and bash.text_of(node.parent).startswith("local ")
+        if (key := bash.name_of(node).partition("[")[0]) in METADATA_KEYS and not local:
+            yield ElibSetsMetadata(path, bash.line_of(node), f"it sets {key}")
+    for name, function in bash.functions(script).items():
+        if _PHASE.fullmatch(name):
+            yield ElibDefinesPhase(path, bash.line_of(function), f"it defines {name}")
+    for command in bash.commands(script, "inherit"):
+        yield ElibInherits(path, bash.line_of(command), "it calls inherit")
+    for statement in (node for node in script.named_children if not _is_minimal(node)):
+        inner = list(bash.find(statement, ("function_definition",), in_functions=False))
+        for function in inner:
+            message = f"{bash.name_of(function)} is not always defined"
+            yield ElibConditionalFunction(path, bash.line_of(function), message)
+        if not inner:
+            yield ElibGlobalWork(path, bash.line_of(statement), "this runs as the elib loads")

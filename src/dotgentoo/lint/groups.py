@@ -1,0 +1,118 @@
+"""Checks of ``include``: which files its groups have, and whether anything uses them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from tree_sitter import Node
+
+from ..format.text import read_bytes
+from ..include.groups import KINDS, entries_of, groups_in, namesakes, scripts_in
+from . import bash, elibs
+from .findings import Finding
+from .subject import Subject
+
+
+class MisplacedInclude(Finding):
+    """A file in `include` is not `eclass/GROUP/NAME.eclass` or `elib/GROUP/NAME.elib`."""
+
+    severity = "error"
+    remedy = "move it into a group of its kind"
+
+
+class DuplicateEclass(Finding):
+    """Two eclasses of one repository have the same name."""
+
+    severity = "error"
+    remedy = "rename one of them"
+
+
+class MissingChangeLog(Finding):
+    """A group has no `ChangeLog`."""
+
+    severity = "error"
+    remedy = "write one, then run dotgentoo include manifest"
+
+
+class MissingGroupManifest(Finding):
+    """A group has no `Manifest`, so nothing notices a change in it."""
+
+    remedy = "run dotgentoo include manifest"
+
+
+class RefusedGroup(Finding):
+    """A group does not match its `Manifest`, or lacks a signature that is required."""
+
+    severity = "error"
+    remedy = "if the change is yours, run dotgentoo include manifest"
+
+
+class UnusedInclude(Finding):
+    """Nothing in the repository uses a grouped eclass or an elib."""
+
+    remedy = "remove it, unless other repositories use it"
+
+
+def _misplaced(repository: Path) -> Iterator[Path]:
+    for base in entries_of(repository / "include"):
+        if base.name not in KINDS or not base.is_dir():
+            yield base
+        else:
+            yield from (path for path in entries_of(base) if not path.is_dir())
+    for group in groups_in(repository):
+        for path in entries_of(group):
+            known = path.name in ("ChangeLog", "Manifest") or path.suffix == f".{group.parent.name}"
+            if not known or not path.is_file():
+                yield path
+
+
+def _layout(repository: Path, keyring: Path | None) -> Iterator[Finding]:
+    from ..include.manifests import refusals
+
+    for path in _misplaced(repository):
+        yield MisplacedInclude(path, None, "nothing reads it here")
+    for path, other in namesakes(repository):
+        yield DuplicateEclass(path, None, f"{other.relative_to(repository)} has the same name")
+    for group in groups_in(repository):
+        if not (group / "ChangeLog").is_file():
+            yield MissingChangeLog(group, None, "it has no ChangeLog")
+        if not (group / "Manifest").is_file():
+            yield MissingGroupManifest(group, None, "it has no Manifest")
+    for error in refusals(repository, keyring):
+        yield RefusedGroup(error.path or repository, None, error.message, error.remedy)
+
+
+def _unused(repository: Path, scripts: dict[Path, Node]) -> Iterator[Finding]:
+    for kind, command in (("eclass", "inherit"), ("elib", "elib")):
+        calls = (
+            (p, call) for p, script in scripts.items() for call in bash.commands(script, command)
+        )
+        named = {(path, name) for path, call in calls for name in bash.arguments_of(call)}
+        for path in scripts_in(repository, kind):
+            names = (path.stem, f"{path.parent.name}/{path.stem}")
+            if not any(name in names and user != path for user, name in named):
+                yield UnusedInclude(path, None, f"no {command} names it")
+
+
+def include_findings(repository: Path, keyring: Path | None = None) -> Iterator[Finding]:
+    if not (repository / "include").is_dir():
+        return
+    yield from _layout(repository, keyring)
+    grouped = {kind: scripts_in(repository, kind) for kind in KINDS}
+    others = sorted((*repository.glob("eclass/*.eclass"), *repository.glob("*/*/*.ebuild")))
+    paths = (*grouped["eclass"], *grouped["elib"], *others)
+    scripts = {path: bash.parse(read_bytes(path, []) or b"") for path in paths}
+    yield from _unused(repository, scripts)
+    for path, script in scripts.items():
+        yield from elibs.calls_in_forbidden_phases(path, script)
+    for path in grouped["eclass"]:
+        yield from elibs.check_eclass(path, scripts[path])
+    for path in grouped["elib"]:
+        yield from elibs.check_elib(path, scripts[path])
+
+
+def includes(subject: Subject) -> Iterator[Finding]:
+    for repository in subject.repositories:
+        yield from include_findings(repository)
+
+
+CHECKS = (includes,)

@@ -1,0 +1,1 @@
+"""Builds a project for many USE combinations, here or on a Dask cluster."""

@@ -1,0 +1,168 @@
+"""Plans each combination, builds those that a PKGDIR lacks, and files the results there."""
+
+import json
+import os
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from pkgcore.binpkg.xpak import Xpak
+
+from ..build.keys import Keys
+from ..errors import NoPlanError
+from ..files import locked, remove_tree, replacing, write_atomically
+from ..format import read_project
+from ..merge.installer import require_accepted
+from ..plan import make_plan
+from ..store.hashing import hash_document
+from ..store.sources import Sources
+from ..system import System, open_system
+from ..system.snapshot import copy_readable, take_snapshot
+from .combinations import Row
+from .job import Job, run_here
+
+
+class Result(NamedTuple):
+    use: Row
+    #: built, present, failed or no plan.
+    status: str
+    package: Path | None
+    log: Path
+
+
+def _portable_config(system: System, place: Path) -> None:
+    """The given configuration, with no path of this machine in it."""
+    assert system.host.directory
+    for entry in system.host.directory.iterdir():
+        if entry.name not in ("make.profile", "repos.conf", "make.conf"):
+            copy_readable(entry, place / entry.name)
+    copy_readable(system.host.directory / "make.conf", place / "make.conf")
+    write_atomically(
+        place / "repos.conf", f"[DEFAULT]\nmain-repo = {system.repositories.main.name}\n"
+    )
+    if profile := system.host.profile:
+        for repository in system.repositories.all:
+            if profile.is_relative_to(top := repository.path.resolve() / "profiles"):
+                parent = f"{repository.name}:{profile.relative_to(top)}\n"
+                write_atomically(place / "make.profile/parent", parent)
+                return
+        copy_readable(profile, place / "make.profile")
+
+
+class Matrix:
+    """Every job builds one snapshot, whatever happens to the checkout meanwhile."""
+
+    def __init__(
+        self,
+        system: System,
+        pkgdir: Path,
+        sources: Sources,
+        use: str,
+        accept: Collection[str],
+        test: bool,
+    ) -> None:
+        self._system = system
+        self._pkgdir = pkgdir
+        self._sources = sources
+        project, top = system.project, system.directory / "matrix"
+        take_snapshot(project.root, top / "project", [pkgdir, sources.store.root, system.directory])
+        directory = project.directory.relative_to(project.root)
+        remove_tree(top / "project" / directory)
+        copy_readable(project.directory, top / "project" / directory)
+        places = {f"repo {name}": str(origin.path) for name, origin in system.origins.items()}
+        places["project"] = str(top / "project")
+        if system.host.given:
+            _portable_config(system, top / "config")
+            places["config"] = str(top / "config")
+        use += " test" * (test and "test" in system.target.iuse)
+        ebuild = project.ebuild.path.relative_to(project.root)
+        self._job = Job(places, str(directory), str(ebuild), use, sorted(accept), test)
+
+    def _key(self, job: Job) -> str:
+        top = Path(job.places["project"])
+        with open_system(
+            read_project(top / job.directory, ebuild=top / job.ebuild),
+            config=job.places.get("config"),
+            root=self._system.directory / "matrix/empty",
+            repos={name: origin.path for name, origin in self._system.origins.items()},
+            use=job.use,
+            offline=True,
+        ) as system:
+            require_accepted(plan := make_plan(system), job.accept)
+            inputs = [inputs for _, inputs in Keys(system).of_steps(plan)]
+        return hash_document("matrix-job", [inputs, job.test])
+
+    def _log(self, row: Row) -> Path:
+        name = ",".join(row)[:150]
+        return self._pkgdir / ".matrix" / f"{self._system.project.ebuild.name}[{name}].log"
+
+    def _present(self, key: str) -> Path | None:
+        with suppress(OSError, ValueError, KeyError):
+            note = json.loads((self._pkgdir / ".matrix" / key).read_bytes())
+            if (path := self._pkgdir / str(note["package"])).stat().st_size == note["size"]:
+                return path
+        return None
+
+    def _file(self, package: Path, key: str) -> Path:
+        """In Portage's layout for several builds of one version."""
+        project = self._system.project
+        directory, name = self._pkgdir / project.ebuild.key, project.cpv.partition("/")[2]
+        numbers = (
+            p.name.removeprefix(f"{name}-").split(".")[0] for p in directory.glob(f"{name}-*")
+        )
+        number = max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
+        with replacing(path := directory / f"{name}-{number}.xpak") as new:
+            shutil.copyfile(package, new)
+            Xpak.write_xpak(str(new), dict(Xpak(str(new)).items()) | {"BUILD_ID": str(number)})
+        note = {"package": str(path.relative_to(self._pkgdir)), "size": path.stat().st_size}
+        write_atomically(self._pkgdir / ".matrix" / key, json.dumps(note))
+        return path
+
+    def _run_locally(self, jobs: Sequence[Job], processes: int) -> Iterator[tuple[int, Path | str]]:
+        with self._sources.store.scratch() as scratch:
+            pool = ThreadPoolExecutor(processes or len(os.sched_getaffinity(0)))
+            try:
+                futures = {
+                    pool.submit(run_here, j, scratch / str(n)): n for n, j in enumerate(jobs)
+                }
+                for future in as_completed(futures):
+                    future.result()
+                    yield futures[future], scratch / str(futures[future])
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def run(self, rows: Sequence[Row], processes: int, scheduler: str | None) -> Iterator[Result]:
+        """The results, as they come."""
+        with locked(self._pkgdir / ".matrix/lock", str(self._pkgdir), self._system.notify):
+            pending = []
+            for row in rows:
+                job = self._job._replace(use=" ".join((self._job.use, *row)))
+                try:
+                    key = self._key(job)
+                except NoPlanError as error:
+                    write_atomically(self._log(row), f"{error}\n")
+                    yield Result(row, "no plan", None, self._log(row))
+                    continue
+                if package := self._present(key):
+                    yield Result(row, "present", package, self._log(row))
+                else:
+                    pending.append((row, key, job))
+            jobs = [job for _, _, job in pending]
+            outcomes = self._run_locally(jobs, processes)
+            if scheduler and jobs:
+                from .cluster import run_on_cluster
+
+                outcomes = run_on_cluster(jobs, scheduler, self._sources)
+            for number, outcome in outcomes:
+                row, key, _ = pending[number]
+                done = isinstance(outcome, Path) and (outcome / "package").is_file()
+                with replacing(self._log(row)) as log:
+                    if isinstance(outcome, Path):
+                        shutil.copyfile(outcome / "build.log", log)
+                    else:
+                        log.write_text(f"{outcome}\n")
+                package = self._file(Path(outcome, "package"), key) if done else None
+                yield Result(row, "built" if done else "failed", package, self._log(row))
