@@ -121,6 +121,7 @@ def test_every_combination(site, form):
 
     profiles = {"profiles/profiles.desc": "amd64 default stable\n", "licenses/MIT": ""}
     write(site.repo.path, profiles)
+    site.add("other-1")  # pkgcheck takes an empty master for a missing one.
     scan = ["pkgcheck", "scan", "--repo", "ebins", "--exit", "error", "--cache=-git"]
     site.run("exec", *repo, "--", *scan)
 

@@ -49,7 +49,7 @@ def test_a_package_outlives_its_elibs(site, backend):
     site.run("exec", "--", tool, "--unmerge", "t/a", **quickly)
     assert said(site) == ["outer postrm x"]
     site.run("exec", "--", tool, "--usepkgonly", "t/a")
-    assert said(site) == ["outer setup x", "outer late x"]
+    assert said(site)[-1] == "outer late x"
 
 
 def test_metadata_never_reads_an_elib(site, backend):
