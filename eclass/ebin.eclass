@@ -36,7 +36,15 @@ _EBIN_ECLASS=1
 # The pkg_* phases that the builds define, without the prefix.
 
 # shellcheck disable=SC2034
-S=${WORKDIR} QA_PREBUILT="*"
+S=${WORKDIR}
+
+# @VARIABLE: QA_PREBUILT
+# @INTERNAL
+# @DESCRIPTION:
+# The files have been through Portage's checks when they were built.
+
+# shellcheck disable=SC2034
+QA_PREBUILT="*"
 
 # @FUNCTION: _ebin_extract
 # @USAGE: <bundle> <directory>
@@ -105,7 +113,7 @@ _ebin_declarations() {
 _ebin_run() {
 	declare -F "_ebin_pkg_${1}" > /dev/null || return 0
 	# shellcheck disable=SC2034
-	local _EBIN_EBUILD_PHASE=${1} _EBIN_EBUILD_PHASE_FUNC=pkg_${1} _EBIN_MERGE_TYPE=binary
+	local _EBIN_PHASE=${1} _EBIN_PHASE_FUNC=pkg_${1} _EBIN_MERGE_TYPE=binary
 	"_ebin_pkg_${1}"
 }
 
@@ -163,7 +171,7 @@ ebin_pkg_preinst() {
 	[[ -f ${T}/ebin/environment ]] || return 0
 	_ebin_declarations "${T}/ebin/environment" > "${T}/ebin/declarations" || die
 	# The package manager's own are read-only, and describe a build from source.
-	sed -i -E 's/\b(EBUILD_PHASE|EBUILD_PHASE_FUNC|MERGE_TYPE)\b/_EBIN_\1/g' "${T}/ebin/declarations" || die
+	sed -i -E 's/\b(EBUILD_(PHASE|PHASE_FUNC)|(MERGE_TYPE))\b/_EBIN_\2\3/g' "${T}/ebin/declarations" || die
 	local extglob
 	extglob=$(shopt -p extglob)
 	shopt -s extglob

@@ -66,6 +66,9 @@ def _mount_dev(dev: Path) -> None:
     _mount("tmpfs", dev, "mode=755")
     for name in _DEVICES:
         _bind(Path("/dev", name), dev / name)
+    # The terminal is not in the new /dev/pts, so this is the name that it gets.
+    with suppress(OSError):
+        _bind(Path(os.ttyname(0)), dev / "console")
     for name, target in _LINKS.items():
         (dev / name).symlink_to(target)
     _mount("tmpfs", dev / "shm", "mode=1777")
