@@ -259,3 +259,16 @@ def test_the_repository_class_in_pkgcore_conf(site):
 
 def test_the_public_names_exist():
     assert all(getattr(dotgentoo, name).__name__ == name for name in dotgentoo.__all__)
+
+
+def test_a_profile_whose_parent_names_a_repository(site):
+    (site.config / "make.profile").unlink()
+    write(
+        site.config,
+        {"make.profile/parent": "gentoo:default", "make.profile/make.defaults": "USE=x"},
+    )
+    site.ebuild(IUSE="x", RDEPEND="t/a")
+    site.add("a-1")
+    assert [step.use for step in site.plan().steps] == [(), ("x",)]
+    write(site.config, {"make.profile/parent": "\ngentoo:absent"})
+    assert "parent:2: no profile" in site.run("plan", status=2).stderr

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..compat.trees import profile_stack
 from ..errors import Notify
 from ..files import write_readable
+from ..format.text import read_lines
 from ..locations import shipped
 from .base import default_profile, provided_packages
 from .host import HostConfig
@@ -31,13 +32,33 @@ def _parent(host: HostConfig, repositories: Repositories, notify: Notify) -> Pat
     return host.profile
 
 
+def _with_plain_parents(profile: Path, repositories: Repositories, copy: Path) -> Path:
+    """Outside a repository, pkgcore 0.12.30 cannot follow a parent such as gentoo:default/linux."""
+    lines = list(read_lines(profile / "parent", []))
+    if "profiles" in profile.parts or not any(":" in line.text for line in lines):
+        return profile
+    tops = {repository.name: repository.path / "profiles" for repository in repositories.all}
+    copy_readable(profile, copy)
+    for line in lines:
+        name, colon, path = line.text.strip().rpartition(":")
+        parent = (tops.get(name) if colon else profile) or copy / "absent"
+        if not (parent / path).is_dir():
+            remedy = "mend the profile's parent file, or choose another profile"
+            raise line.problem("InvalidParent", f"no profile {line.text.strip()!r}", remedy).error()
+        (copy / f"parent-{line.number}").symlink_to(parent / path)
+    write_readable(copy / "parent", "".join(f"parent-{line.number}\n" for line in lines))
+    return copy
+
+
 def stage_profile(
     host: HostConfig, repositories: Repositories, destination: Path, notify: Notify
 ) -> list[Path]:
     """Write ``make.profile``, and return all profile directories, parents first."""
     copy_readable(shipped("data") / "profile", destination)
     # Portage takes a "parent" line for one word, and a colon in it for a repository.
-    (destination / "inherited").symlink_to(_parent(host, repositories, notify))
+    hosts = _parent(host, repositories, notify)
+    hosts = _with_plain_parents(hosts, repositories, destination / "host")
+    (destination / "inherited").symlink_to(hosts)
     parent = (destination / "inherited").resolve()
     plain = not any(character in ":#" or character.isspace() for character in str(parent))
     write_readable(destination / "parent", f"{parent if plain else 'inherited'}\n")
