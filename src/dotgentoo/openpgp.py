@@ -19,8 +19,10 @@ def trusting(keyring: Path) -> Iterator[Any]:
             with keyring.open("rb") as keys:
                 environment.import_key(keys)
         except GematoException as error:
-            remedy = "install GnuPG, and name a file that gpg --export wrote"
-            raise InputError(reason_of(error), path=keyring, remedy=remedy) from None
+            remedy = "name a file that gpg --export wrote; GnuPG must be installed"
+            raise InputError(
+                f"no keys could be read: {reason_of(error)}", path=keyring, remedy=remedy
+            ) from None
         yield environment
 
 

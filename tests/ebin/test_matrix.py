@@ -59,6 +59,20 @@ def test_local_builds(site):
     assert "has no flag 'c'" in site.run("matrix", "--flags", "c", status=2).stderr
 
 
+def test_a_pkgdir_holds_builds_of_one_source_only(site):
+    site.ebuild(INSTALL, IUSE="a b")
+
+    def matrix(text, flags):
+        write(site.project, {"source": text})
+        table = site.run("matrix", "--flags", flags, "--output", site.project / "pkgs").stdout
+        return table.count("built"), len(list(site.project.glob("pkgs/t/*/*.xpak")))
+
+    assert matrix("old", "a") == (2, 2)
+    assert matrix("old", "a") == (0, 2)
+    assert matrix("new", "b") == (2, 2)
+    assert matrix("old", "a") == (2, 2)
+
+
 def test_a_cluster_that_loses_a_worker(site):
     pause = f"src_compile() {{ touch {site.top}/started-${{WORKER}}; until [[ -e {site.top}/go ]]; do sleep 0.1; done; }}"
     site.add("lib-1")

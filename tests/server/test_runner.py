@@ -87,6 +87,7 @@ def test_inside_the_root(server, stage):
     server.run("stemgentoo", "initialize", "--stage", stage)
     assert (server.stem / "logs/initialize/31-update.sh.chroot.log").read_text() == "shown tiny\n"
     assert server.run("stemgentoo", "shell", input="echo $((6 * 7))").stdout == "42\n"
+    server.run("stemgentoo", "shell", "--", "exit", "7", status=7)
     assert "exists already" in server.run("stemgentoo", "initialize", status=2).stderr
     assert status(server) == "ready"
 

@@ -82,7 +82,7 @@ def _match(options: Namespace) -> int:
         if ebin["line"]:
             print(ebin["line"])
     if not found:
-        notify("no ebin matches; name its repository with --repo NAME=PATH")
+        notify("no ebin matches; check the name, and that its repository is configured or given")
     return 0 if found else 1
 
 

@@ -38,8 +38,12 @@ def run(options: Namespace) -> int:
         from ..include.manifests import write_manifest
 
         for group in groups_in(repository):
-            if write_manifest(group, sign=options.sign or bool(options.key), key=options.key):
-                print(group / "Manifest")
+            manifest, sign = group / "Manifest", options.sign or bool(options.key)
+            signed = manifest.is_file() and manifest.read_bytes().startswith(b"-----BEGIN PGP")
+            if write_manifest(group, sign=sign, key=options.key):
+                print(manifest)
+                if signed and not sign:
+                    notify(f"warning: {group} has changed, and is no longer signed; pass --sign")
     else:
         from ..include.export import export
 

@@ -87,5 +87,6 @@ def run(options: Namespace) -> int:
     sys.stdout.write(REPORTERS[options.format](report))
     counts = Counter(result.severity for results in report.values() for result in results)
     if options.format == "text" and status == 0:
-        notify(", ".join(f"{s}: {counts[s]}" for s in SEVERITIES if counts[s]) or "no findings")
+        found = [f"{counts[s]} {s}{'s' * (counts[s] > 1)}" for s in SEVERITIES if counts[s]]
+        notify(f"found {', '.join(found)}" if found else "no findings")
     return max(status, bool(counts["error"] or (options.strict and counts["warning"])))

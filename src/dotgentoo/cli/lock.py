@@ -10,7 +10,9 @@ from .console import notify
 
 
 def _without_lock_warnings(message: str) -> None:
-    if "dotgentoo lock" not in message and not message.startswith("syncing"):
+    # A pin is fetched again, strictly, and that tells of any failure.
+    fetching = message.startswith(("syncing", "warning: using the cached"))
+    if "dotgentoo lock" not in message and not fetching:
         notify(message)
 
 

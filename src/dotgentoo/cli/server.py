@@ -38,7 +38,11 @@ def run(options: Namespace) -> int:
         _list(top, options)
         return 0
     if options.target != "gc" and options.step is None:
-        raise InputError("a word is missing", remedy="give TARGET COMMAND, or remove TARGET")
+        if options.target == "remove":
+            raise InputError("remove needs a TARGET", remedy="see: dotgentoo server list")
+        raise InputError(
+            "the COMMAND is missing", remedy="add initialize, update, shell or another"
+        )
     isolate(options.arguments)
     if options.target == "gc":
         from ..server.upkeep import collect
@@ -54,7 +58,7 @@ def run(options: Namespace) -> int:
             raise InputError("there is no such root", path=machine.directory)
         remove(machine, notify, everything=options.all)
     else:
-        from ..server.runner import Runner
+        from ..server.runner import Runner, StepError
 
         machine, project = find_machine(top, options.target, options.ebuild)
         if not has_other_users():
@@ -63,5 +67,10 @@ def run(options: Namespace) -> int:
         runner = Runner(
             machine, kind, project, notify, (lambda chunk: None) if options.quiet else echo
         )
-        runner.run(options.step, _settings(options), install=options.install)
+        try:
+            runner.run(options.step, _settings(options), install=options.install)
+        except StepError as error:
+            if options.rest and error.script.name == "10-shell.sh.nolog.chroot":
+                return error.status
+            raise
     return 0

@@ -165,6 +165,8 @@ def generate(
         index = _read_index(output)
         settings = index["settings"] = DEFAULTS | index["settings"] | given
         _check(settings)
+        if "mirror_url" not in given and settings["mirror_url"] == DEFAULTS["mirror_url"]:
+            notify(f"warning: clients will look at {settings['mirror_url']}; pass --mirror-url")
         stamps = [(str(container.path), container.stamp) for container in containers]
         request = hash_document("ebin-request", [__version__, settings, stamps])
         outcome = Outcome(index.get("ebins", 0), 0, 0)

@@ -24,7 +24,11 @@ def find_directory(path: StrPath | None = None) -> Path:
         if os.path.isdir(directory):
             return directory
     if not os.path.isdir(start):
-        raise InputError("not a directory", path=start, remedy="name a project or its .gentoo")
+        raise InputError(
+            "not a directory",
+            path=start,
+            remedy="name a project or its .gentoo; a command to run goes after --",
+        )
     where = "here or above" if path is None else "here"
     raise InputError(
         f"no .gentoo directory {where}",

@@ -73,7 +73,8 @@ def read_bytes(path: Path, problems: list[Problem]) -> bytes | None:
             return path.read_bytes()
     except OSError as error:
         message = f"cannot read it: {error.strerror}"
-        problems.append(_unreadable(path, message, "mend its permissions or its link"))
+        remedy = "mend its permissions or its link" if os.path.lexists(path) else "check the name"
+        problems.append(_unreadable(path, message, remedy))
     return None
 
 

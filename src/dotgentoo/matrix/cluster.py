@@ -67,8 +67,9 @@ def run_on_cluster(
     running: dict[Any, tuple[int, list[str]]] = {}
     try:
         client: Any = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot use {address}: {error}", remedy="start dask scheduler") from None
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        remedy = "start dask scheduler; for tls://, name the certificates in ~/.config/dask"
+        raise InputError(f"cannot use {address}: {error}", remedy=remedy) from None
 
     def submit(number: int, lacking: list[str]) -> Any:
         for key in set(lacking) - chunks.keys():

@@ -33,13 +33,20 @@ class Result(NamedTuple):
     log: Path
 
 
+class _Identity(NamedTuple):
+    #: Of all that goes into the build.
+    key: str
+    #: Of the project's own files alone.
+    source: str
+    use: list[str]
+
+
 def _portable_config(system: System, place: Path) -> None:
     """The given configuration, with no path of this machine in it."""
     assert system.host.directory
     for entry in system.host.directory.iterdir():
-        if entry.name not in ("make.profile", "repos.conf", "make.conf"):
+        if entry.name not in ("make.profile", "repos.conf"):
             copy_readable(entry, place / entry.name)
-    copy_readable(system.host.directory / "make.conf", place / "make.conf")
     write_atomically(
         place / "repos.conf", f"[DEFAULT]\nmain-repo = {system.repositories.main.name}\n"
     )
@@ -81,7 +88,7 @@ class Matrix:
         ebuild = project.ebuild.path.relative_to(project.root)
         self._job = Job(places, str(directory), str(ebuild), use, sorted(accept), test)
 
-    def _key(self, job: Job) -> str:
+    def _identify(self, job: Job) -> _Identity:
         top = Path(job.places["project"])
         with open_system(
             read_project(top / job.directory, ebuild=top / job.ebuild),
@@ -92,8 +99,14 @@ class Matrix:
             offline=True,
         ) as system:
             require_accepted(plan := make_plan(system), job.accept)
-            inputs = [inputs for _, inputs in Keys(system).of_steps(plan)]
-        return hash_document("matrix-job", [inputs, job.test])
+            steps = sorted(Keys(system).of_steps(plan), key=lambda s: s[0].build == plan.target)
+        inputs = [inputs for _, inputs in steps]
+        source = [inputs[-1][name] for name in ("scripts", "files", "elibs", "working tree")]
+        return _Identity(
+            hash_document("matrix-job", [inputs, job.test]),
+            hash_document("matrix-source", source),
+            sorted(plan.target.use - {"test"}),
+        )
 
     def _log(self, row: Row) -> Path:
         name = ",".join(row)[:150]
@@ -101,12 +114,23 @@ class Matrix:
 
     def _present(self, key: str) -> Path | None:
         with suppress(OSError, ValueError, KeyError):
-            note = json.loads((self._pkgdir / ".matrix" / key).read_bytes())
+            note = json.loads((self._pkgdir / f".matrix/{key}.json").read_bytes())
             if (path := self._pkgdir / str(note["package"])).stat().st_size == note["size"]:
                 return path
         return None
 
-    def _file(self, package: Path, key: str) -> Path:
+    def _drop_superseded(self, current: _Identity) -> None:
+        """Our earlier builds of these flags or of other sources, which ebins would mix in."""
+        for path in self._pkgdir.glob(".matrix/*.json"):
+            with suppress(ValueError, KeyError):
+                note = json.loads(path.read_bytes())
+                rival = note["source"] != current.source or note["use"] == current.use
+                if note["cpv"] == self._system.project.cpv and note["key"] != current.key and rival:
+                    self._system.notify(f"removing the outdated {note['package']}")
+                    (self._pkgdir / note["package"]).unlink(missing_ok=True)
+                    path.unlink()
+
+    def _file(self, package: Path, identity: _Identity) -> Path:
         """In Portage's layout for several builds of one version."""
         project = self._system.project
         directory, name = self._pkgdir / project.ebuild.key, project.cpv.partition("/")[2]
@@ -118,7 +142,9 @@ class Matrix:
             shutil.copyfile(package, new)
             Xpak.write_xpak(str(new), dict(Xpak(str(new)).items()) | {"BUILD_ID": str(number)})
         note = {"package": str(path.relative_to(self._pkgdir)), "size": path.stat().st_size}
-        write_atomically(self._pkgdir / ".matrix" / key, json.dumps(note))
+        note |= identity._asdict() | {"cpv": project.cpv}
+        write_atomically(self._pkgdir / f".matrix/{identity.key}.json", json.dumps(note))
+        self._drop_superseded(identity)
         return path
 
     def _run_locally(self, jobs: Sequence[Job], processes: int) -> Iterator[tuple[int, Path | str]]:
@@ -141,15 +167,16 @@ class Matrix:
             for row in rows:
                 job = self._job._replace(use=" ".join((self._job.use, *row)))
                 try:
-                    key = self._key(job)
+                    identity = self._identify(job)
                 except NoPlanError as error:
                     write_atomically(self._log(row), f"{error}\n")
                     yield Result(row, "no plan", None, self._log(row))
                     continue
-                if package := self._present(key):
+                if package := self._present(identity.key):
+                    self._drop_superseded(identity)
                     yield Result(row, "present", package, self._log(row))
                 else:
-                    pending.append((row, key, job))
+                    pending.append((row, identity, job))
             jobs = [job for _, _, job in pending]
             outcomes = self._run_locally(jobs, processes)
             if scheduler and jobs:
@@ -157,12 +184,12 @@ class Matrix:
 
                 outcomes = run_on_cluster(jobs, scheduler, self._sources)
             for number, outcome in outcomes:
-                row, key, _ = pending[number]
+                row, identity, _ = pending[number]
                 done = isinstance(outcome, Path) and (outcome / "package").is_file()
                 with replacing(self._log(row)) as log:
                     if isinstance(outcome, Path):
                         shutil.copyfile(outcome / "build.log", log)
                     else:
                         log.write_text(f"{outcome}\n")
-                package = self._file(Path(outcome, "package"), key) if done else None
+                package = self._file(Path(outcome, "package"), identity) if done else None
                 yield Result(row, "built" if done else "failed", package, self._log(row))

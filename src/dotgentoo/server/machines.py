@@ -56,11 +56,12 @@ class Machine(NamedTuple):
 
     def require_ready(self) -> None:
         if self.status in ("absent", "unfinished"):
-            raise InputError(
-                f"the root of {self.id[:12]} is {self.status}",
-                path=self.root,
-                remedy="run initialize on it first",
-            )
+            source = "stemgentoo" if self.id == STEM else "PROJECT"
+            remedy = f"run: dotgentoo server {source} initialize"
+            if self.id != STEM and self.status == "absent":
+                remedy += " (an edit that changes the ID needs a new root; see server list)"
+            message = f"the root of {self.id[:12]} is {self.status}"
+            raise InputError(message, path=self.root, remedy=remedy)
 
     def source(self) -> Project | None:
         """The directory that it was made from, if that still has its ID."""

@@ -26,6 +26,11 @@ _EMERGE_SAYS = re.compile(
 class StepError(DotgentooError):
     exit_code = 1
 
+    def __init__(self, message: str, script: Path, status: int) -> None:
+        super().__init__(message)
+        self.script = script
+        self.status = status
+
 
 def _step_error(script: Path, status: int, log: Path | None, package: str) -> StepError:
     if log:
@@ -33,7 +38,9 @@ def _step_error(script: Path, status: int, log: Path | None, package: str) -> St
         package = failure(log, named[1] if named else package).package
     return StepError(
         f"{script} failed with status {status}\n  package: {package}"
-        + (f"\n  log: {log}" if log else "")
+        + (f"\n  log: {log}" if log else ""),
+        script,
+        status,
     )
 
 

@@ -96,6 +96,10 @@ def newest_stage(sources: Sources) -> Pin:
 def named_stage(sources: Sources, address: str) -> Pin:
     if address == "latest":
         return newest_stage(sources)
+    if "://" not in address and not os.path.isfile(address):
+        raise InputError(
+            "no such file", path=Path(address), remedy="give an archive, a URL, or latest"
+        )
     if not (key := sources.fetch(address)).startswith("tar"):
         raise InputError(
             f"{without_password(address)} is not a tar archive", remedy="name a stage3"
