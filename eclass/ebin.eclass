@@ -189,6 +189,7 @@ ebin_pkg_preinst() {
 # Define the later phases, where a build has them.
 _ebin_set_globals() {
 	local phase
+	# shellcheck disable=SC2153
 	for phase in ${EBIN_PHASES}; do
 		case ${phase} in
 			postinst|prerm|postrm|config|info) eval "pkg_${phase}() { _ebin_run ${phase}; }" ;;
