@@ -4,7 +4,7 @@ VENV := .venv-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info
 BIN := $(CURDIR)/$(VENV)/bin
 SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md')
 
-.PHONY: demo test lint bench doc clean system-packages
+.PHONY: demo test lint bench doc clean venv system-packages
 
 demo: $(VENV)/.demo
 	rm -rf build/demo
@@ -28,6 +28,8 @@ doc: $(VENV)/.dev
 
 clean:
 	rm -rf .venv-* build dist src/*.egg-info
+
+venv: $(VENV)/.dev
 
 system-packages:
 	@.ci/system-packages

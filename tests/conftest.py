@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +17,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Or each of the many processes would compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+# Slow, and about nothing in which the generations of pkgcore differ.
+_ONE_PYTHON = re.compile(
+    r"tests/(server|store)/|\[(.*-)?portage(-.*)?\]|every_combination|a_cluster|installed_copy\[git"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _ONE_PYTHON.search(item.nodeid):
+            item.add_marker("one_python")
 
 
 @pytest.fixture(autouse=True)

@@ -81,10 +81,9 @@ def test_every_combination(site, form):
         generate = ["ebin", "generate", pkgdir, "--output", out, "--mirror-url", web.url]
         assert "8 new builds" in cli(*generate, "--bundle-format", form).stdout
         repo = ["--repo", f"ebins={out}/repo"]
-        runs = [(use, ["exec", *repo, "--", "emerge", "t/tool"]) for use in COMBINATIONS]
-        runs += [
-            (use, ["install", *repo, "--onlydeps"]) for use in COMBINATIONS[form == "xpak" :: 2]
-        ]
+        # Over the two formats, each package manager installs every combination.
+        commands = [["exec", *repo, "--", "emerge", "t/tool"], ["install", *repo, "--onlydeps"]]
+        runs = zip(COMBINATIONS, itertools.cycle(commands[:: 1 if form == "xpak" else -1]))
         for use, command in runs:
             start_again(site)
             set_flags(site, use)
