@@ -53,7 +53,7 @@ def read_lock(directory: Path) -> Lock:
     document = load_json_object(path)
     if document.get("format") != _FORMAT:
         raise InputError(
-            f"format {document.get('format')} is unknown", path=path, remedy="update dotgentoo"
+            f"format {document.get('format')!r} is unknown", path=path, remedy="update dotgentoo"
         )
     try:
         pins = {name: _pin(pin, ("git:", "dir:")) for name, pin in document["repositories"].items()}
