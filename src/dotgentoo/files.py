@@ -70,6 +70,11 @@ def remove_tree(path: Path) -> None:
             shutil.rmtree(path)
 
 
+def is_occupied(path: Path) -> bool:
+    """Whether anything but an empty directory is there."""
+    return os.path.lexists(path) and not (path.is_dir() and not os.listdir(path))
+
+
 def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)

@@ -24,6 +24,7 @@ from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 from ..errors import InputError, Notify
 from ..files import within
 from ..server.archive import member_for
+from ..store.hashing import hash_file
 from ..system.packages import parse_contents
 
 MAX_METADATA_BYTES = 64 * 2**20
@@ -192,7 +193,7 @@ class Container(NamedTuple):
             if not os.path.lexists(path) or stat.S_ISSOCK((status := path.lstat()).st_mode):
                 notify(f"warning: {self.path.name}: /{name} is missing from the image")
                 continue
-            if stat.S_ISREG(status.st_mode) and entry.md5 != _md5(path):
+            if stat.S_ISREG(status.st_mode) and entry.md5 != hash_file(path, "md5"):
                 # An edited configuration file may hold a secret.
                 left_out = name.startswith("etc/")
                 notify(
@@ -204,11 +205,6 @@ class Container(NamedTuple):
             info = member_for(name, str(path), status)
             info.uname, info.gname = users.get(info.uid, ""), groups.get(info.gid, "")
             yield name, Member(info, (status.st_dev, status.st_ino), partial(io.FileIO, path))
-
-
-def _md5(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "md5").hexdigest()
 
 
 def _names_by_number(table: Path) -> dict[int, str]:

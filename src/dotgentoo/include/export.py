@@ -1,10 +1,9 @@
 """Writes a repository with ``include`` as an ordinary overlay."""
 
-import os
 from pathlib import Path
 
 from ..errors import InputError, Notify
-from ..files import replace_directory, scratch_directory, write_readable
+from ..files import is_occupied, replace_directory, scratch_directory, write_readable
 from ..format import read_project
 from ..lint import bash
 from ..locations import shipped
@@ -36,8 +35,7 @@ def _keep_used_shipped_eclasses(staged: Path, own: set[str]) -> None:
 def export(repository: Path, output: Path, keyring: Path | None, notify: Notify) -> None:
     if output.resolve().is_relative_to(repository.resolve()):
         raise InputError("lies in the repository", path=output, remedy="name another --output")
-    occupied = os.path.lexists(output) and not (output.is_dir() and not os.listdir(output))
-    if occupied and not (output / _MARKER).is_file():
+    if is_occupied(output) and not (output / _MARKER).is_file():
         remedy = "name a new or empty directory"
         raise InputError("exists, and is not an export", path=output, remedy=remedy)
     output.parent.mkdir(parents=True, exist_ok=True)

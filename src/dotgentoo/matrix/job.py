@@ -10,13 +10,15 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import DotgentooError
+from ..errors import DotgentooError, Notify, ignore
 
 if TYPE_CHECKING:
     from ..plan import Plan
+    from ..system import System
 
 
 class Job(NamedTuple):
@@ -28,6 +30,21 @@ class Job(NamedTuple):
     use: str
     accept: list[str]
     test: bool
+
+    def open(self, root: Path, notify: Notify = ignore) -> AbstractContextManager["System"]:
+        from ..format import read_project
+        from ..system import open_system
+
+        top = Path(self.places["project"])
+        return open_system(
+            read_project(top / self.directory, ebuild=top / self.ebuild),
+            config=self.places.get("config"),
+            root=root,
+            repos={n[5:]: path for n, path in self.places.items() if n.startswith("repo ")},
+            use=self.use,
+            offline=True,
+            notify=notify,
+        )
 
 
 def run_here(job: Job, directory: Path) -> None:
@@ -54,30 +71,17 @@ def _build(job: Job, directory: Path) -> None:
     from pkgcore.binpkg.xpak import Xpak
 
     from ..build.assembly import merge_plan
-    from ..format import read_project
     from ..plan import make_plan
     from ..store.store import Store
-    from ..system import open_system
 
     def echo(chunk: bytes) -> None:
         sys.stdout.buffer.write(chunk)
         sys.stdout.buffer.flush()
 
-    top = Path(job.places["project"])
-    repos = {name[5:]: path for name, path in job.places.items() if name.startswith("repo ")}
-    with (
-        Store() as store,
-        store.scratch() as scratch,
-        open_system(
-            read_project(top / job.directory, ebuild=top / job.ebuild),
-            config=job.places.get("config"),
-            root=scratch / "root",
-            repos=repos,
-            use=job.use,
-            offline=True,
-            notify=lambda message: echo(f"{message}\n".encode(errors="replace")),
-        ) as system,
-    ):
+    def notify(message: str) -> None:
+        echo(f"{message}\n".encode(errors="replace"))
+
+    with Store() as store, store.scratch() as scratch, job.open(scratch / "root", notify) as system:
         plan = make_plan(system)
         built = merge_plan(system, plan, store, job.accept, echo, test=job.test)[plan.target]
         shutil.copyfile(next(built.glob("*/*.tbz2")), file := directory / "new")

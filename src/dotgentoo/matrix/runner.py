@@ -14,12 +14,11 @@ from pkgcore.binpkg.xpak import Xpak
 from ..build.keys import Keys
 from ..errors import NoPlanError
 from ..files import locked, remove_tree, replacing, write_atomically
-from ..format import read_project
 from ..merge.installer import require_accepted
 from ..plan import make_plan
 from ..store.hashing import hash_document
 from ..store.sources import Sources
-from ..system import System, open_system
+from ..system import System
 from ..system.snapshot import copy_readable, take_snapshot
 from .combinations import Row
 from .job import Job, run_here
@@ -89,15 +88,7 @@ class Matrix:
         self._job = Job(places, str(directory), str(ebuild), use, sorted(accept), test)
 
     def _identify(self, job: Job) -> _Identity:
-        top = Path(job.places["project"])
-        with open_system(
-            read_project(top / job.directory, ebuild=top / job.ebuild),
-            config=job.places.get("config"),
-            root=self._system.directory / "matrix/empty",
-            repos={name: origin.path for name, origin in self._system.origins.items()},
-            use=job.use,
-            offline=True,
-        ) as system:
+        with job.open(self._system.directory / "matrix/empty") as system:
             require_accepted(plan := make_plan(system), job.accept)
             steps = sorted(Keys(system).of_steps(plan), key=lambda s: s[0].build == plan.target)
         inputs = [inputs for _, inputs in steps]

@@ -1,6 +1,5 @@
 """Gets a stage3 into the store: the newest of a mirror, verified, or one that is named."""
 
-import hashlib
 import io
 import os
 import re
@@ -14,6 +13,7 @@ from ..format.lock import Pin
 from ..openpgp import reason_of, trusting
 from ..store.addresses import without_password
 from ..store.download import download
+from ..store.hashing import hash_file
 from ..store.sources import Sources
 
 _DEFAULTS = {
@@ -66,8 +66,7 @@ def _verify(sources: Sources, url: str, key: str, gpg: Any, scratch: Path) -> No
             gpg.verify_detached(_download(sources, f"{url}.asc", scratch), file)
     except GematoException as error:
         raise _refusal(url, f"bad signature: {reason_of(error)}") from None
-    with archive.open("rb") as file:
-        line = [hashlib.file_digest(file, "sha512").hexdigest(), url.rpartition("/")[2]]
+    line = [hash_file(archive, "sha512"), url.rpartition("/")[2]]
     digests = _download(sources, f"{url}.DIGESTS", scratch).read_text(errors="replace")
     if line not in map(str.split, digests.splitlines()):
         raise _refusal(url, "its SHA-512 digest is not the one that the mirror lists")

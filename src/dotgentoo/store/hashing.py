@@ -33,9 +33,9 @@ def hash_document(kind: str, document: Any) -> str:
     return b32encode(hashlib.sha256(f"{kind}\0{text}".encode()).digest()).decode().lower()[:32]
 
 
-def hash_file(path: str | Path) -> str:
+def hash_file(path: str | Path, algorithm: str = "sha256") -> str:
     with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return hashlib.file_digest(file, algorithm).hexdigest()
 
 
 def entries_below(top: Path, skip: Container[str] = ()) -> Iterator[tuple[str, str]]:

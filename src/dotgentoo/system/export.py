@@ -1,12 +1,11 @@
 """Writes a combined configuration that outlives the run."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import remove_tree, scratch_directory, write_readable
+from ..files import is_occupied, remove_tree, scratch_directory, write_readable
 from .config import MARKER
 
 
@@ -16,7 +15,7 @@ def replacing_config(output: Path) -> Iterator[None]:
 
     The files name each other by absolute path, so they cannot be written elsewhere and moved.
     """
-    occupied = os.path.lexists(output) and not (output.is_dir() and not os.listdir(output))
+    occupied = is_occupied(output)
     if occupied and not (output / MARKER).is_file():
         remedy = "name a new or empty directory"
         raise InputError("exists, and dotgentoo did not write it", path=output, remedy=remedy)
