@@ -83,7 +83,16 @@ def test_edited_and_foreign_files_are_protected(site, backend):
 )
 def test_pkgcore_names_the_phase_whatever_died(site, body, phase):
     site.ebuild(body)
-    assert f"failed in the {phase} phase" in site.run("install", status=1).stderr
+    assert (
+        f"failed in the {phase} phase" in site.run("install", "--with", "pkgcore", status=1).stderr
+    )
+
+
+def test_portage_builds_unless_arguments_are_written_for_pmerge(site):
+    site.ebuild('src_install() { echo "${PORTAGE_BIN_PATH:+portage}" > "${D}"/manager; }')
+    site.run("install")
+    assert (site.root / "manager").read_text() == "portage\n"
+    assert "Done: 1 of 1" in site.run("install", "--", "--source-only").stderr
 
 
 def test_arguments_that_merge_nothing_or_are_wrong(site):

@@ -21,6 +21,7 @@ RDEPEND="
 	dev-util/pkgcheck[${PYTHON_USEDEP}]
 	dev-vcs/git
 	>=sys-apps/pkgcore-0.12.30[${PYTHON_USEDEP}]
+	sys-apps/portage
 "
 BDEPEND="${RDEPEND}"
 

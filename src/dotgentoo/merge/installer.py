@@ -13,7 +13,7 @@ from ..system import System
 from ..system.catalog import InstalledDatabase
 from ..system.host import is_gentoo, is_slash
 from ..system.journal import record_unfinished, state_directory, unfinished_places
-from ..system.tools import find_emerge, prepare_root, refuse_foreign_slash
+from ..system.tools import prepare_root, refuse_foreign_slash
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
 from .logs import Output, failure, run_logged
 
@@ -41,8 +41,9 @@ def holding_root(system: System) -> Iterator[None]:
             _held.remove(root)
 
 
-def default_backend(system: System) -> str:
-    return "portage" if is_slash(system.root) and is_gentoo() and find_emerge() else "pkgcore"
+def default_backend(system: System, arguments: Sequence[str]) -> str:
+    """Outside Gentoo's ``/``, arguments that name no manager are written for ``pmerge``."""
+    return "pkgcore" if arguments and not (is_slash(system.root) and is_gentoo()) else "portage"
 
 
 def _log_of(system: System, job: Job) -> Path:
@@ -79,7 +80,7 @@ def install(
     ``accept`` names the kinds of change that may apply to this run. ``arguments`` go to ``pmerge``
     or ``emerge``.
     """
-    backend = backend or default_backend(system)
+    backend = backend or default_backend(system, arguments)
     if backend not in BACKENDS:
         raise InputError(f"unknown backend {backend!r}", remedy=f"use {' or '.join(BACKENDS)}")
     require_accepted(plan, accept)
