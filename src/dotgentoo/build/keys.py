@@ -12,7 +12,7 @@ from ..plan.world import Build, Universe, World
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System
 from ..system.makeconf import LOCATIONS, stack
-from ..system.packages import Source
+from ..system.packages import Source, Supplied
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The
@@ -111,11 +111,16 @@ class Keys:
             package = step.build.package
             assert isinstance(package, Source)
             direct = [b for r in universe.requirements(step.build) for b in world.providers(r.node)]
+            closure = world.runtime_closure(direct)
+            for package_used, _ in closure:
+                if isinstance(package_used, Supplied):
+                    tool = hash_document("host-tool", package_used.tool.to_json())
+                    hashes[Build(package_used, package_used.use)] = tool
             inputs = self._recipe(package) | {
                 "cpv": step.cpv,
                 "use": sorted(step.build.use),
                 "surroundings": self._surroundings,
-                "dependencies": sorted(hashes[build] for build in world.runtime_closure(direct)),
+                "dependencies": sorted(hashes[build] for build in closure),
             }
             hashes[step.build] = hash_document("package-build", inputs)
             world.put(step.build)

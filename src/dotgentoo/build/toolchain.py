@@ -3,11 +3,11 @@
 import os
 import shutil
 
-from ..format.text import read_lines
-from ..locations import shipped
+from ..hosttools.probing import host_path, known_programs
 
 
 def host_programs() -> dict[str, str]:
-    rows = [line.text.split() for line in read_lines(shipped("data") / "toolchain", [])]
-    names = ["as", "cc", "c++", "g++", *(name for name, kind, *_ in rows if kind == "tool")]
-    return {name: os.path.realpath(path) for name in names if (path := shutil.which(name))}
+    path = host_path([])
+    names = ["as", "c++", "g++", "python3", *known_programs()]
+    found = ((name, shutil.which(name, path=path)) for name in names)
+    return {name: os.path.realpath(program) for name, program in found if program}

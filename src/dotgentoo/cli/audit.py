@@ -9,9 +9,11 @@ from .console import notify, print_json
 
 def run(options: Namespace) -> int:
     root = absolute(options.root or "/")
-    if not root.is_dir():
-        raise InputError("not a directory", path=root, remedy="name another --root")
+    if not (named := absolute(options.prefix or root)).is_dir():
+        raise InputError("not a directory", path=named, remedy="name another --root or --prefix")
     library_path = os.environ.get("LD_LIBRARY_PATH", "").split(":")
+    if options.prefix:
+        library_path = [f"{named}/usr/lib", f"{named}/lib", *filter(None, library_path)]
     findings, count, unreadable = [], 0, False
     for report in audit([absolute(path) for path in options.paths], root, library_path):
         if isinstance(report, InputError):

@@ -22,7 +22,9 @@ def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> st
     # One path for each project, since builds may note where their dependencies were.
     root = store.root / "tmp" / f"root-{short_hash(project.directory)[:12]}"
     # The overlays have just been fetched.
-    settings = Namespace(**vars(options) | {"root": root, "offline": True, "onlydeps": False})
+    settings = Namespace(
+        **vars(options) | {"root": root, "prefix": None, "offline": True, "onlydeps": False}
+    )
     with store.lock(str(root), f"the build of {project.root}"):
         remove_tree(root)
         try:

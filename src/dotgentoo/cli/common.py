@@ -42,6 +42,8 @@ def open_for(
     directory: Path | None = None,
     tell: Notify = notify,
     lock: "Lock | None" = None,
+    *,
+    run_ebuild: bool = True,
 ) -> AbstractContextManager["System"]:
     from ..system import open_system
 
@@ -49,6 +51,7 @@ def open_for(
         project,
         config=options.config,
         root=options.root,
+        prefix=options.prefix,
         repos=dict(options.repo),
         use=" ".join(options.use),
         offline=options.offline,
@@ -56,10 +59,9 @@ def open_for(
         notify=tell,
         _directory=directory,
         _lock=lock,
+        _run_ebuild=run_ebuild,
     )
 
 
-def system_of(
-    options: Namespace, directory: Path | None = None
-) -> AbstractContextManager["System"]:
-    return open_for(project_of(options), options, directory)
+def system_of(options: Namespace) -> AbstractContextManager["System"]:
+    return open_for(project_of(options), options)

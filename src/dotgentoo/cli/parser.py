@@ -67,7 +67,9 @@ def _sources(parser: ArgumentParser) -> None:
 
 def _host(parser: ArgumentParser) -> None:
     _sources(parser)
-    parser.add_argument("--root", metavar="DIR", help="where packages are installed")
+    place = parser.add_mutually_exclusive_group().add_argument
+    place("--root", metavar="DIR", help="install here, with packages built for /usr")
+    place("--prefix", metavar="DIR", help="build for this directory, so that programs run in place")
 
 
 def _system(parser: ArgumentParser) -> None:
@@ -178,7 +180,9 @@ def _lint(parser: ArgumentParser) -> None:
 def _audit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a program, a library, or a directory of them")
-    add("--root", metavar="DIR", help="look for libraries in this root first")
+    place = parser.add_mutually_exclusive_group().add_argument
+    place("--root", metavar="DIR", help="look for libraries in this root first")
+    place("--prefix", metavar="DIR", help="look for libraries in this prefix first")
     _format(parser)
 
 
@@ -242,7 +246,7 @@ def _ebin(parser: ArgumentParser) -> None:
     match.add_argument("--project", metavar="DIR", help="with this project's overlays and flags")
     _repositories(match)
     _signatures(match)
-    match.set_defaults(use=[], offline=False, root=None)
+    match.set_defaults(use=[], offline=False, root=None, prefix=None)
     _format(match)
 
 

@@ -136,7 +136,9 @@ class Resolution:
                     own = [entry for entry in hiding if entry in masks] if all(hiding) else []
                 else:
                     own = [entry for entry in masks if entry.atom == need.key]
-                    if self._complete and need.key not in system.provided:
+                    if self._complete and not (
+                        need.key in system.provided or system.supplied(need.key)
+                    ):
                         line = text.count("\n", 0, text.find(need.key)) + 1
                         message = f"no repository has {need}"
                         yield UnknownDependency(

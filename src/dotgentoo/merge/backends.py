@@ -8,7 +8,6 @@ from ..format.entries import PackageSettings, make_entry
 from ..plan.model import Plan, Step
 from ..system import System
 from ..system.config import write_package_files
-from ..system.host import is_slash
 from ..system.packages import Package, Source
 from ..system.tools import launcher, require_emerge, tool_environment
 
@@ -98,16 +97,20 @@ def portage_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
     key = system.target.key
     emerge = [str(require_emerge()), *arguments, "--ask=n", "--autounmask=n"]
     emerge += [f"--usepkg-exclude={key}", f"--buildpkg-exclude={key}"]
+    if not system.place.is_hosts_own:
+        # Moves would be applied to the configuration too, which has links to the user's files.
+        emerge.insert(1, "--package-moves=n")
     environment = tool_environment(system) | {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
     # Into another root emerge would send build tools to /, so there it gets one step at a time.
     # Into /, it does better with all that follows the last temporary build at once: it can then
     # build in parallel, and hand files over between packages that block each other.
     singly = len(plan.steps)
-    if is_slash(system.root):
+    if system.place.is_hosts_own:
         singly = max((n for n, step in enumerate(plan.steps, 1) if step.temporary), default=0)
     for step in plan.steps[:singly]:
         for package in step.removed:
-            yield Job((), package, [emerge[0], "--unmerge", f"={package.cpvstr}"], environment)
+            unmerge = [emerge[0], "--ask=n", "--unmerge", f"={package.cpvstr}"]
+            yield Job((), package, unmerge, environment)
         write_package_files(system, system.config_dir, _pins(system, [step]))
         command = [*emerge, "--nodeps", *_oneshot(step, system), _atom(step, system)]
         yield Job([step], step.build.package, command, environment)

@@ -10,12 +10,12 @@ from ..files import locked
 from ..logs import last_words
 from ..plan import Plan
 from ..system import System
-from ..system.catalog import InstalledDatabase
+from ..system.furnishing import furnish, unfurnish
 from ..system.host import is_gentoo, is_slash
 from ..system.journal import record_unfinished, state_directory, unfinished_places
 from ..system.tools import prepare_root, refuse_foreign_slash
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
-from .logs import Output, failure, run_logged
+from .logs import Output, failure, notices, run_logged
 
 _held: set[Path] = set()
 
@@ -30,7 +30,7 @@ def holding_root(system: System) -> Iterator[None]:
     refuse_foreign_slash(root)
     existing = next(place for place in (root, *root.parents) if place.exists())
     if not os.access(existing, os.W_OK):
-        remedy = "run as root, or pass a --root of your own"
+        remedy = f"run as root, or pass a --{system.place.kind} of your own"
         raise InputError("no permission to install here", path=root, remedy=remedy)
     prepare_root(system)
     with locked(state_directory(root) / "lock", str(root), system.notify):
@@ -89,7 +89,8 @@ def install(
         try:
             _run(system, plan, jobs, output)
         finally:
-            system.installed = InstalledDatabase(system.root)
+            furnish(system) if system.place.is_prefix else unfurnish(system)
+            system.installed = system.read_installed()
 
 
 def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None) -> None:
@@ -105,12 +106,15 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
             )
             unfinished.update(step.leaves_unfinished)
         record_unfinished(system.root, inherited | unfinished)
+        furnish(system, {step.build.package.place for step in job.steps})
         log, before = _log_of(system, job), _stamp(system, job)
         status = run_logged(job.command, job.environment, log, output)
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
             raise InputError(last_words(log)[-1], remedy="check the arguments after --")
         if status != 0:
             raise failure(log, job.package.cpvstr)
+        for notice in notices(log):
+            system.notify(notice)
         # Arguments such as --fetchonly make a run succeed without merging.
         if job.steps and _stamp(system, job) != before:
             inherited -= {step.build.package.place for step in job.steps}

@@ -16,6 +16,7 @@ Output = Callable[[bytes], object]
 
 # Both package managers word a death like this.
 _DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
+_NOTICE = re.compile(rb"\*(?:\x1b\[[\d;]*m)* dotgentoo: ([^\r\n\x1b]*)")
 _OTHER_PHASES = {
     "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching|Couldn't download|VERIFY FAILED"),
     "merge": re.compile(
@@ -53,6 +54,13 @@ def run_logged(
             process.wait()
             raise
     return process.returncode
+
+
+def notices(log: Path) -> list[str]:
+    """What our part of the profile has to tell the user, who may not be watching the build."""
+    with log.open("rb") as lines:
+        found = [_NOTICE.search(line) for line in lines if b" dotgentoo: " in line]
+    return list(dict.fromkeys(notice[1].decode(errors="replace") for notice in found if notice))
 
 
 def failure(log: Path, package: str) -> BuildError:

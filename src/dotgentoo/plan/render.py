@@ -8,6 +8,7 @@ from typing import Any
 from ..compat.matching import matches
 from ..errors import ACCEPTED_BY
 from ..system import System
+from ..system.packages import Package, Supplied
 from .graph import breadth_first, path_to
 from .model import CHANGE_FILES, Change, Plan, Step
 from .world import Build, Universe
@@ -19,14 +20,17 @@ _MAX_INDENT = 40
 
 def _status(step: Step, system: System) -> str:
     package = step.build.package
-    if step.replaces is None:
-        return " NS    " if system.installed.versions(package.key) else " N     "
+    if step.replaces is None or isinstance(step.replaces.package, Supplied):
+        return " NS    " if system.installed.own_versions(package.key) else " N     "
     old = step.replaces.package.raw
     return "    U  " if old < package.raw else "    UD " if old > package.raw else "  R    "
 
 
 def _flags(step: Step, system: System, paint: Paint) -> str:
     package, use = step.build
+    before = (
+        None if step.replaces and isinstance(step.replaces.package, Supplied) else step.replaces
+    )
     hidden = system.variables.enabled("USE_EXPAND_HIDDEN")
     groups: dict[str, list[str]] = {"USE": []}
     for flag in sorted(package.iuse, key=lambda flag: (flag not in use, flag)):
@@ -34,11 +38,15 @@ def _flags(step: Step, system: System, paint: Paint) -> str:
         group = max(owners, key=len, default="USE")
         if group not in hidden:
             name = flag if group == "USE" else flag[len(group) + 1 :]
-            changed = step.replaces and (flag in step.replaces.use) != (flag in use)
+            changed = before and (flag in before.use) != (flag in use)
             text = ("" if flag in use else "-") + name + ("*" if changed else "")
             colour = "green" if changed else "red" if flag in use else "blue"
             groups.setdefault(group, []).append(paint(text, colour))
     return " ".join(f'{group}="{" ".join(flags)}"' for group, flags in groups.items() if flags)
+
+
+def _replaced(old: Package) -> str:
+    return f"[{old.tool.version} on the host]" if isinstance(old, Supplied) else f"[{old.fullver}]"
 
 
 def _line(step: Step, system: System, paint: Paint, indent: int = 0) -> str:
@@ -46,7 +54,7 @@ def _line(step: Step, system: System, paint: Paint, indent: int = 0) -> str:
     parts = [
         f"[ebuild {_status(step, system)}]",
         " " * indent + paint(f"{step.cpv}::{step.repo}", "green"),
-        f"[{old.fullver}]" if old and old.cpvstr != step.cpv else "",
+        _replaced(old) if old and old.cpvstr != step.cpv else "",
         _flags(step, system, paint),
         "(temporary, to break a cycle)" if step.temporary else "",
     ]
@@ -59,7 +67,8 @@ def as_list(plan: Plan, system: System, paint: Paint) -> Iterator[str]:
         yield _line(step, system, paint)
     count = len(plan.steps)
     yield ""
-    yield f"Total: {count} build{'' if count == 1 else 's'}, into {system.root}"
+    place = f"the prefix {system.root}" if system.place.is_prefix else system.root
+    yield f"Total: {count} build{'' if count == 1 else 's'}, into {place}"
 
 
 def as_tree(plan: Plan, system: System, paint: Paint) -> Iterator[str]:
@@ -130,6 +139,8 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
             lines = [links[a][b] for a, b in itertools.pairwise(path)]
             if build == plan.target:
                 verdict = "is the project"
+            elif isinstance(build.package, Supplied):
+                verdict = "serves"
             elif build.package.installed:
                 verdict = "is installed already"
             else:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..system import System
 from ..system.catalog import InstalledDatabase
-from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
+from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source, Supplied
 from .needs import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
 
 
@@ -33,10 +33,11 @@ class Universe:
 
     def names(self, need: Need, package: Package) -> bool:
         if (known := self._named.get((need, package))) is None:
-            known = self._named[need, package] = need.names(package) and not (
-                # A package may weakly block the version that it replaces.
-                need.blocks == WEAK and any(package.place == p.place for p in need.excluded)
-            )
+            # A package may weakly block the version that it replaces.
+            replaced = need.blocks == WEAK and any(package.place == p.place for p in need.excluded)
+            # The host's tools have no files here that could collide.
+            apart = need.blocks and isinstance(package, Supplied)
+            known = self._named[need, package] = need.names(package) and not (replaced or apart)
         return known
 
     def wrong_flags(self, need: Need, build: Build) -> list[str]:
@@ -78,7 +79,7 @@ class Universe:
                 if not package.installed:
                     raise
                 found = []
-            if host := self.system.build_host:
+            if host := self.system.build_tools:
                 tools = World(self, host)
                 found = [
                     r

@@ -1,18 +1,12 @@
 """The embedded base repository, which stands in for Gentoo's on other hosts."""
 
-import json
-import os
 import platform
-import re
-import shutil
-import subprocess
-from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import write_atomically, write_readable
+from ..files import write_readable
 from ..format.text import read_lines
-from ..locations import cache_home, shipped
+from ..locations import shipped
 from .makeconf import render
 from .snapshot import copy_readable
 
@@ -67,44 +61,3 @@ def default_profile(tree: Path) -> Path:
         remedy = "give --config a directory with a make.profile link"
         raise InputError(f"no profile for {host_arch()}", path=listing, remedy=remedy)
     return tree / "profiles" / min(mine, key=lambda row: row[2] != "stable")[1]
-
-
-def _version_of(program: str) -> str:
-    with suppress(OSError, subprocess.SubprocessError):
-        result = subprocess.run(
-            [program, "--version"],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=10,
-            env=os.environ | {"LC_ALL": "C"},
-        )
-        if found := re.search(r"\d+(\.\d+)+", result.stdout + result.stderr):
-            return found[0]
-    return "0"
-
-
-def provided_packages(*, with_libraries: bool) -> list[str]:
-    """The host's build tools, as lines for ``package.provided``."""
-    cache = cache_home() / "toolchain-1.json"
-    try:
-        remembered = dict(json.loads(cache.read_text()))
-    except (OSError, ValueError, TypeError):
-        remembered = {}
-    versions = dict(remembered)
-    provided = []
-    for line in read_lines(shipped("data") / "toolchain", []):
-        name, kind, *keys = line.text.split()
-        program = shutil.which(name)
-        if program is None or (kind == "library" and not with_libraries):
-            continue
-        status = os.stat(program)
-        stamp = f"{program} {status.st_size} {status.st_mtime_ns}"
-        if stamp not in versions:
-            versions[stamp] = _version_of(program)
-        provided += [f"{key}-{versions[stamp]}" for key in keys]
-    if versions != remembered:
-        with suppress(OSError):
-            write_atomically(cache, json.dumps(versions))
-    return provided

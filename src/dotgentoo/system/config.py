@@ -13,6 +13,7 @@ from ..locations import cache_home
 from .base import host_triplet
 from .host import is_gentoo
 from .makeconf import render, stack
+from .packages import Supplied
 from .tables import specificity
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 #: Marks a directory as one of ours, and says which layout it has.
 MARKER = "dotgentoo/config-format"
+#: Has the host's programs under the names that they have on Gentoo.
+ALIASES = "dotgentoo/aliases"
 _WRITTEN_HERE = {
     *FILES,
     "make.conf",
@@ -37,12 +40,20 @@ _NO_PRIVILEGES = (
 )
 
 
+def build_path(system: "System") -> str:
+    """The ``PATH`` of builds in a guest prefix."""
+    assert system.host_tools
+    own = [f"{system.root}/{part}" for part in ("usr/bin", "usr/sbin", "bin", "sbin")]
+    return os.pathsep.join([*own, system.host_tools.prober.path, str(system.directory / ALIASES)])
+
+
 def _variables(system: "System") -> dict[str, str]:
     root = system.root
     defaults = {}
     features = ""
-    if os.getuid() != 0 or not is_gentoo():
-        features = _NO_PRIVILEGES + ("" if is_gentoo() else " -sandbox -usersandbox")
+    if system.is_unprivileged:
+        sandboxed = is_gentoo() and not system.place.is_prefix
+        features = _NO_PRIVILEGES + ("" if sandboxed else " -sandbox -usersandbox")
         defaults = {
             "DISTDIR": str(cache_home() / "distfiles"),
             "PKGDIR": str(root / "var/cache/binpkgs"),
@@ -50,9 +61,14 @@ def _variables(system: "System") -> dict[str, str]:
             "PORTAGE_INST_UID": str(os.getuid()),
             "PORTAGE_INST_GID": str(os.getgid()),
         }
-    if not is_gentoo() and shutil.which("scanelf") is None:
+    if not (is_gentoo() or system.place.is_hosts_own) and shutil.which("scanelf") is None:
         features += " nostrip"  # Portage needs scanelf to find what to strip.
     ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
+    if system.place.is_prefix:
+        ours |= {"ROOT": "/", "EPREFIX": str(root)}
+    if system.place.is_guest_prefix:
+        # Or a PATH that some package puts in env.d would take the place of the host's.
+        ours["PATH"] = build_path(system)
     variables = stack(
         defaults, system.variables.make_conf, system.variables.environment, {"FEATURES": features}
     )
@@ -105,6 +121,14 @@ def write_package_files(system: "System", directory: Path, extra: PackageSetting
     }
     for name, lines in files.items():
         write_readable(directory / name, "".join(f"{line}\n" for line in lines))
+
+
+def write_provided(system: "System") -> None:
+    """For stock tools that resolve by themselves, in a root that keeps no entries for the host."""
+    if system.host_tools and not system.place.is_prefix:
+        tools = [t for t in system.host_tools.all() if not system.installed.own_versions(t.key)]
+        lines = (f"{Supplied(tool).cpvstr}\n" for tool in tools)
+        write_readable(system.config_dir / "make.profile/package.provided", "".join(lines))
 
 
 def write_config(system: "System", directory: Path) -> None:

@@ -162,12 +162,16 @@ class UseRules:
         return frozenset(flags)
 
     @cached_property
-    def _implicitly_on(self) -> frozenset[str]:
+    def implicitly_on(self) -> frozenset[str]:
         known, none = self.implicit, frozenset[str]()
         use = self._defaults.apply(none, known, None, False)
         use = self._environment.apply(self._make_conf.apply(use, known), known)
         use |= self._force.apply(none, known, None, False) | {self._visibility.arch}
         return use - self._mask.apply(none, known, None, False)
+
+    def is_masked(self, flag: str) -> bool:
+        """Whether the profile masks a flag for all stable packages."""
+        return bool(self._mask.apply(frozenset(), frozenset([flag]), None, True))
 
     def of(self, package: Source) -> Flags:
         if package not in self._known:
@@ -177,7 +181,7 @@ class UseRules:
     def _work_out(self, package: Source) -> Flags:
         known, none = package.iuse, frozenset[str]()
         if not known:
-            return Flags(self._implicitly_on, none, none, {}, none)
+            return Flags(self.implicitly_on, none, none, {}, none)
         stable = self._visibility.is_stable(package)
         own_defaults, own_force, own_mask = self._stacks_of(package.repo_id)
 
@@ -201,5 +205,5 @@ class UseRules:
                 preferred |= layer.named(known)
         masked = fixed(own_mask, self._mask)
         forced = (fixed(own_force, self._force) | (known & {self._visibility.arch})) - masked
-        use = (use | forced | (self._implicitly_on - known)) - masked
+        use = (use | forced | (self.implicitly_on - known)) - masked
         return Flags(use, forced, masked, explicit, preferred)

@@ -1,6 +1,7 @@
 """The host: whether it is Gentoo, and what its Portage configuration says."""
 
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,10 +10,9 @@ from ..format.entries import PackageSettings, read_settings
 from ..format.overlays import Overlay, read_repos_conf
 from ..format.problems import Problem
 from ..format.text import files_below
-from ..locations import data_home
 
-HOST_CONFIG = Path("/etc/portage")
-_PORTAGE_DEFAULTS = Path("/usr/share/portage/config/repos.conf")
+_CONFIG = "etc/portage"
+_PORTAGE_DEFAULTS = "usr/share/portage/config/repos.conf"
 
 
 class HostRepository(NamedTuple):
@@ -33,18 +33,29 @@ class HostConfig(NamedTuple):
     given: bool = False
 
 
+def _is_managed(top: Path) -> bool:
+    return os.path.isdir(top / "var/db/pkg") and os.path.exists(top / _CONFIG / "make.profile")
+
+
 def is_gentoo() -> bool:
     """Whether Portage manages ``/``."""
-    return os.path.isdir("/var/db/pkg") and os.path.exists(HOST_CONFIG / "make.profile")
+    return _is_managed(Path("/"))
+
+
+def gentoo_prefix() -> Path | None:
+    """The Gentoo Prefix that the user works in: ``EPREFIX``, or that of an emerge on the PATH."""
+    directories = os.environ.get("PATH", "").split(os.pathsep)
+    tops = [d.rstrip("/").removesuffix("/usr/bin") for d in directories if "/usr/bin" in d[1:]]
+    tops = [top for top in tops if shutil.which("emerge", path=f"{top}/usr/bin")]
+    for top in map(Path, (os.environ.get("EPREFIX", ""), *tops)):
+        if top.is_absolute() and _is_managed(top) and not is_slash(top):
+            return top
+    return None
 
 
 def is_slash(root: Path) -> bool:
     # samefile also sees through a bind mount.
     return os.path.exists(root) and os.path.samefile(root, "/")
-
-
-def default_root() -> Path:
-    return Path("/") if is_gentoo() else data_home() / "root"
 
 
 def priority_of(overlay: Overlay) -> int | None:
@@ -60,7 +71,8 @@ def priority_of(overlay: Overlay) -> int | None:
 
 
 def read_host_config(given: Path | None) -> HostConfig:
-    directory = given or HOST_CONFIG
+    top = gentoo_prefix() or Path("/")
+    directory = given or top / _CONFIG
     if not os.path.isdir(directory):
         if given:
             remedy = "give --config a directory laid out like /etc/portage"
@@ -68,7 +80,9 @@ def read_host_config(given: Path | None) -> HostConfig:
         return HostConfig()
 
     problems: list[Problem] = []
-    defaults = [_PORTAGE_DEFAULTS] if given is None or not (given / "repos.conf").exists() else []
+    defaults = (
+        [top / _PORTAGE_DEFAULTS] if given is None or not (given / "repos.conf").exists() else []
+    )
     repos_conf = read_repos_conf([*defaults, directory / "repos.conf"], problems)
     repositories = tuple(
         (overlay.name, HostRepository(path, priority_of(overlay)))

@@ -1,16 +1,24 @@
 """The profile of the combined configuration: the host's, with our additions on top."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..compat.trees import profile_stack
 from ..errors import Notify
 from ..files import write_readable
 from ..format.text import read_lines
+from ..hosttools.inventory import Inventory
+from ..hosttools.programs import aclocal_directories, compiler_triplet
 from ..locations import shipped
-from .base import default_profile, provided_packages
+from .base import default_profile, host_arch
 from .host import HostConfig
+from .makeconf import render
+from .place import Place
 from .repositories import Repositories
 from .snapshot import copy_readable
+
+#: What Gentoo masks and forces in a prefix that runs on its host's libc.
+_GUEST_PROFILE = "profiles/features/prefix/rpath"
 
 
 def _parent(host: HostConfig, repositories: Repositories, notify: Notify) -> Path:
@@ -50,22 +58,73 @@ def _with_plain_parents(profile: Path, repositories: Repositories, copy: Path) -
     return copy
 
 
-def stage_profile(
-    host: HostConfig, repositories: Repositories, destination: Path, notify: Notify
-) -> list[Path]:
-    """Write ``make.profile``, and return all profile directories, parents first."""
-    copy_readable(shipped("data") / "profile", destination)
-    # Portage takes a "parent" line for one word, and a colon in it for a repository.
-    hosts = _parent(host, repositories, notify)
-    hosts = _with_plain_parents(hosts, repositories, destination / "host")
-    (destination / "inherited").symlink_to(hosts)
-    parent = (destination / "inherited").resolve()
-    plain = not any(character in ":#" or character.isspace() for character in str(parent))
-    write_readable(destination / "parent", f"{parent if plain else 'inherited'}\n")
-    if host.profile is None:
-        provided = provided_packages(with_libraries=repositories.embedded)
-        write_readable(destination / "package.provided", "".join(f"{p}\n" for p in provided))
-    stack = [*profile_stack(parent, repositories.all), destination]
-    if host.directory and (host.directory / "profile").is_dir():
-        stack.append(host.directory / "profile")
-    return stack
+def _refer(destination: Path, name: str, profile: Path) -> str:
+    """A line for a ``parent`` file. Portage takes it for one word, and a colon for a repository."""
+    (destination / name).symlink_to(profile)
+    path = str((destination / name).resolve())
+    return name if any(character in ":#" or character.isspace() for character in path) else path
+
+
+def _for_host_compiler(inherited: Mapping[str, str], inventory: Inventory, place: Place) -> str:
+    """The variables that fit one of Gentoo's profiles to the host's toolchain."""
+    if inherited.get("ARCH") != host_arch():
+        return ""
+    abi = inherited.get("DEFAULT_ABI") or inherited.get("ABI") or "default"
+    variables = {}
+    if triplet := compiler_triplet(inventory.prober):
+        variables = {"CHOST": triplet, f"CHOST_{abi}": triplet}
+    if place.is_prefix:
+        # Debian's CMake does not search lib64.
+        variables |= {f"LIBDIR_{abi}": "lib", "MULTILIB_ABIS": abi}
+        variables["DOTGENTOO_HOST_ACLOCAL"] = ":".join(aclocal_directories(inventory.prober))
+    return render(variables)
+
+
+class ProfileStager:
+    """Writes ``make.profile``: first the host's part, and then what the place needs on top."""
+
+    def __init__(
+        self, host: HostConfig, repositories: Repositories, destination: Path, notify: Notify
+    ) -> None:
+        self._host = host
+        self._repositories = repositories
+        self._destination = destination
+        copy_readable(shipped("data") / "profile", destination)
+        hosts = _parent(host, repositories, notify)
+        hosts = _with_plain_parents(hosts, repositories, destination / "host")
+        self._parents: list[str] = []
+        self._stack: list[Path] = []
+        self._inherit("inherited", hosts)
+
+    def _inherit(self, name: str, profile: Path) -> None:
+        self._parents.append(_refer(self._destination, name, profile))
+        self._stack += profile_stack(profile.resolve(), self._repositories.all)
+        write_readable(self._destination / "parent", "".join(f"{p}\n" for p in self._parents))
+
+    def _add_own(self, name: str, source: str | None, defaults: str = "") -> None:
+        directory = self._destination / name
+        if source:
+            copy_readable(shipped("data") / source, directory)
+        if defaults:
+            write_readable(directory / "make.defaults", defaults)
+        self._parents.append(name)
+        self._stack.append(directory)
+        write_readable(self._destination / "parent", "".join(f"{p}\n" for p in self._parents))
+
+    def fit_to(
+        self, place: Place, inventory: Inventory | None, inherited: Mapping[str, str]
+    ) -> None:
+        if place.is_guest_prefix:
+            if (gentoos := self._repositories.main.path / _GUEST_PROFILE).is_dir():
+                self._inherit("gentoo-prefix", gentoos)
+            self._add_own("prefix", "prefix/profile")
+        if place.is_prefix:
+            self._add_own("adopt", "prefix/adopt")
+        if inventory and (defaults := _for_host_compiler(inherited, inventory, place)):
+            self._add_own("toolchain", None, defaults)
+
+    @property
+    def directories(self) -> list[Path]:
+        """Parents first."""
+        users = self._host.directory and self._host.directory / "profile"
+        return [*self._stack, self._destination, *([users] if users and users.is_dir() else [])]

@@ -1,7 +1,7 @@
 """The variables of the profile, make.conf and the environment, layer by layer."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..errors import Notify
@@ -16,14 +16,19 @@ FROM_ENVIRONMENT = ("USE", "ACCEPT_KEYWORDS", "ACCEPT_LICENSE")
 
 class Variables:
     def __init__(
-        self, profiles: Iterable[Path], host: HostConfig, project: Project, notify: Notify
+        self,
+        profiles: Iterable[Path],
+        host: HostConfig,
+        project: Project,
+        notify: Notify,
+        eprefix: Path | None = None,
     ) -> None:
         self.config_directory = host.directory
         #: Those that others have sourced.
         self.files: list[Path] = []
         #: What each profile directory sets.
         self.profiles: list[tuple[Path, dict[str, str]]] = []
-        below: dict[str, str] = {}
+        below = {"EPREFIX": str(eprefix)} if eprefix else {}
         for directory in profiles:
             defaults = directory / "make.defaults"
             layer = read_layer([defaults] if defaults.is_file() else [], below, self.files)
@@ -47,6 +52,11 @@ class Variables:
         self.profile_additions = {"USE_EXPAND": " ".join(used)} if used else {}
         self.environment = {n: os.environ[n] for n in FROM_ENVIRONMENT if n in os.environ}
         self._all = stack(below, self.profile_additions, self.make_conf, self.environment)
+
+    def add_defaults(self, variables: Mapping[str, str]) -> None:
+        """Set variables that are not incremental, as if make.conf had."""
+        self.make_conf |= variables
+        self._all |= variables
 
     def _profile_only(self) -> list[str]:
         return self.from_profiles.get("PROFILE_ONLY_VARIABLES", "").split()

@@ -2,7 +2,6 @@
 
 import grp
 import os
-import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -21,14 +20,17 @@ from ..format import Project, read_project
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
 from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
+from ..hosttools.inventory import Inventory
 from ..locations import absolute, cache_home, data_home
 from ..store.config import read_config
 from .catalog import Catalog, InstalledDatabase
 from .flags import UseRules
-from .host import HostConfig, default_root, is_gentoo, is_slash, read_host_config
+from .host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
 from .origins import Origin, locate
-from .packages import Installed, Source
-from .profile import stage_profile
+from .packages import Installed, Source, Supplied
+from .place import Place, checked, default_place, is_plain
+from .profile import ProfileStager
+from .python_choice import choose_python
 from .repositories import Repositories, gather_repositories
 from .settings import Variables, still_on
 from .snapshot import take_snapshot
@@ -37,6 +39,7 @@ from .tables import profile_lines
 from .visibility import Visibility
 
 _GENTOO_MIRROR = "http://distfiles.gentoo.org"
+_COMPILER = "sys-devel/gcc"
 
 
 class System:
@@ -49,9 +52,10 @@ class System:
         origins: Mapping[str, Origin],
         repositories: Repositories,
         directory: Path,
-        root: Path | None,
+        place: Place | None,
         use: str,
         notify: Notify,
+        run_ebuild: bool = True,
     ) -> None:
         self.project = project
         self.host = host
@@ -60,23 +64,76 @@ class System:
         self.notify = notify
         #: Holds the configuration, the staged repositories and the snapshot.
         self.directory = directory
-        profiles = stage_profile(host, repositories, directory / "make.profile", notify)
-        self.variables = Variables(profiles, host, project, notify)
-        self.root = root or absolute(self.variables.make_conf.get("ROOT") or default_root())
-        if os.path.lexists(self.root) and not os.path.isdir(self.root):
-            raise InputError("not a directory", path=self.root, remedy="name another --root")
+        profile = ProfileStager(host, repositories, directory / "make.profile", notify)
+        self.variables = Variables(profile.directories, host, project, notify, gentoo_prefix())
+        configured = self.variables.make_conf.get("ROOT", "")
+        self.place = checked(
+            place or default_place(configured, embedded=repositories.embedded, notify=notify)
+        )
+        #: The directory that packages are installed below, of a prefix too.
+        self.root = self.place.path
+        self.host_tools = None
+        if self._relies_on_host():
+            self.host_tools = Inventory(self.root, has_libraries=not repositories.embedded)
+        if self.host_tools or self.place.is_prefix:
+            profile.fit_to(self.place, self.host_tools, self.variables.from_profiles)
+            eprefix = self.root if self.place.is_prefix else None
+            self.variables = Variables(profile.directories, host, project, ignore, eprefix)
+        self._supplied: dict[str, list[Supplied]] = {}
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
         self.trees = open_trees(repositories.all, self.mirrors)
         self.catalog = Catalog(self.trees)
-        self.installed = InstalledDatabase(self.root)
+        self.installed = self.read_installed()
         #: The project's own ``package.*`` entries.
         self.project_settings = _renamed(project, repositories)
         self.settings = host.settings.then(self.project_settings).then(self._precedence())
         self.overrides = self._overrides(use)
         self.visibility = Visibility(self.variables, self.settings, repositories)
-        self.flags = UseRules(
-            self.variables, self.settings.use, self.overrides, repositories, self.visibility
+        self.flags = self._use_rules()
+        if self.host_tools and (
+            python := choose_python(self, self.host_tools, run_ebuild=run_ebuild)
+        ):
+            self.variables.add_defaults(python)
+            self.flags = self._use_rules()
+
+    def _use_rules(self) -> UseRules:
+        return UseRules(
+            self.variables, self.settings.use, self.overrides, self.repositories, self.visibility
         )
+
+    def _relies_on_host(self) -> bool:
+        """Whether the place has no toolchain of its own, nor a Gentoo host's to use."""
+        if self.place.is_prefix:
+            return self.place.is_guest_prefix
+        if self.host.profile is None:
+            return True
+        expected = f"*{_COMPILER}" in self._profile_words("packages")
+        lacking = not InstalledDatabase(self.root).versions(_COMPILER)
+        return expected and lacking and self.build_host is None and not is_slash(self.root)
+
+    def supplied(self, key: str) -> list[Supplied]:
+        """The host's tools of one name."""
+        if key not in self._supplied:
+            tools = self.host_tools.tools(key) if self.host_tools else []
+            self._supplied[key] = [Supplied(tool, self.flags.implicitly_on) for tool in tools]
+        return self._supplied[key]
+
+    def read_installed(self) -> InstalledDatabase:
+        return InstalledDatabase(
+            self.root, lambda key: [p for p in self.supplied(key) if not p.tool.build_only]
+        )
+
+    @cached_property
+    def build_tools(self) -> InstalledDatabase | None:
+        """What meets BDEPEND and IDEPEND, beside the installed packages."""
+        if self.host_tools is None:
+            return self.build_host
+
+        def build_only(key: str) -> list[Installed]:
+            shadowed = bool(self.installed.own_versions(key))
+            return [p for p in self.supplied(key) if p.tool.build_only and not shadowed]
+
+        return InstalledDatabase(self.directory / "dotgentoo/empty", build_only)
 
     @property
     def repository_name(self) -> str:
@@ -133,8 +190,15 @@ class System:
     def build_host(self) -> InstalledDatabase | None:
         """On Gentoo, the tools in ``/`` serve builds for another root."""
         own_config = self.host.directory is not None and not self.host.given
-        serves = own_config and is_gentoo() and not is_slash(self.root)
+        serves = own_config and is_gentoo() and not (self.place.is_prefix or is_slash(self.root))
         return InstalledDatabase(Path("/")) if serves else None
+
+    @property
+    def is_unprivileged(self) -> bool:
+        """Whether builds lack the user, directories and namespaces that they have on Gentoo."""
+        if self.place.is_prefix:
+            return self.place.is_guest_prefix
+        return os.getuid() != 0 or not is_gentoo()
 
     @property
     def package_root(self) -> Path:
@@ -145,8 +209,7 @@ class System:
         """Makefiles seldom quote their paths, so this one has no special characters if possible."""
         places = [] if is_slash(self.root) else [self.root / "var/tmp"]
         places.append(cache_home() / "build" / sha256(os.fsencode(self.root)).hexdigest()[:12])
-        plain = (place for place in places if re.fullmatch(r"[\w/.+-]+", str(place), re.ASCII))
-        return next(plain, self.directory / "var/tmp")
+        return next(filter(is_plain, places), self.directory / "var/tmp")
 
     @cached_property
     def config_dir(self) -> Path:
@@ -204,6 +267,7 @@ def open_system(
     *,
     config: StrPath | None = None,
     root: StrPath | None = None,
+    prefix: StrPath | None = None,
     repos: Mapping[str, StrPath] | None = None,
     use: str = "",
     offline: bool = False,
@@ -211,8 +275,13 @@ def open_system(
     notify: Notify = ignore,
     _directory: Path | None = None,
     _lock: Lock | None = None,
+    _run_ebuild: bool = True,
 ) -> Iterator[System]:
     """Combine a project with the host's configuration. All that it stages ends with the block."""
+    if root is not None and prefix is not None:
+        raise InputError("both a root and a prefix are named", remedy="name one of them")
+    named = root if prefix is None else prefix
+    place = None if named is None else Place(absolute(named), prefix is not None)
     if not isinstance(project, Project):
         project = read_project(project)
     host = read_host_config(None if config is None else absolute(config))
@@ -229,5 +298,6 @@ def open_system(
             fetcher.sources.store.add_root(project.directory / LOCK_FILE)
         keys = None if keyring is None else absolute(keyring)
         repositories = gather_repositories(project, host, origins, stage, keys, notify)
-        target = None if root is None else absolute(root)
-        yield System(project, host, origins, repositories, directory, target, use, notify)
+        yield System(
+            project, host, origins, repositories, directory, place, use, notify, _run_ebuild
+        )

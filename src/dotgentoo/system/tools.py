@@ -11,9 +11,13 @@ from pathlib import Path
 
 from ..compat.launcher import TOOLS
 from ..errors import InputError
-from ..files import make_readable_directory, write_readable
+from ..files import locked, make_readable_directory, write_readable
 from ..locations import cache_home
-from .host import is_gentoo, is_slash
+from .config import ALIASES, build_path, write_provided
+from .furnishing import furnish, link_portage_defaults
+from .host import gentoo_prefix, is_gentoo, is_slash
+from .journal import state_directory
+from .place import checked, record_place
 from .settings import FROM_ENVIRONMENT
 from .system import System
 
@@ -31,7 +35,8 @@ def launcher(system: System, tool: str) -> list[str]:
 
 def find_emerge() -> Path | None:
     """Gentoo's own Portage, else the one installed beside us, else any."""
-    places = ["/usr/bin"] if is_gentoo() else []
+    own = gentoo_prefix()
+    places = [f"{own}/usr/bin"] if own else ["/usr/bin"] if is_gentoo() else []
     places += [os.path.dirname(sys.executable), os.environ.get("PATH", os.defpath)]
     found = shutil.which("emerge", path=os.pathsep.join(places))
     return Path(found) if found else None
@@ -40,25 +45,35 @@ def find_emerge() -> Path | None:
 def require_emerge() -> Path:
     if emerge := find_emerge():
         return emerge
-    remedy = "pass --with pkgcore, or install the portage package from PyPI beside dotgentoo"
+    remedy = "install the portage package from PyPI beside dotgentoo, or pass --with pkgcore"
     raise InputError("Portage is not installed", remedy=remedy)
+
+
+def _sysroot(system: System) -> str:
+    """With a SYSROOT, Gentoo's eclasses hide the host's libc from the compiler."""
+    on_hosts_libc = system.host_tools and not system.repositories.embedded
+    own_libc = (system.root / "usr/include/stdio.h").exists()
+    return "/" if system.place.is_prefix or (on_hosts_libc and not own_libc) else str(system.root)
 
 
 def _portage_variables(system: System, emerge: Path) -> dict[str, str]:
     directory = system.config_dir
-    variables = {"PORTAGE_CONFIGROOT": str(directory), "SYSROOT": str(system.root)}
-    prefix = emerge.resolve().parents[1]
-    if (prefix / "share/portage").is_dir() and prefix != Path("/usr"):
+    variables = {"PORTAGE_CONFIGROOT": str(directory)}
+    home = emerge.resolve().parents[1]
+    if system.place.is_prefix:
+        variables["PORTAGE_OVERRIDE_EPREFIX"] = str(system.root)
+    elif gentoo_prefix() or ((home / "share/portage").is_dir() and home != Path("/usr")):
         # Portage from PyPI takes its environment for a Gentoo Prefix. Give it ours to keep its
         # own state in, and have it build for a plain root.
-        if not os.path.lexists(link := directory / "share/portage"):
-            make_readable_directory(link.parent)
-            link.symlink_to(prefix / "share/portage")
-            # has_version -b looks here.
+        if not os.path.lexists(directory / "var/db/pkg"):
+            # BROOT, and ESYSROOT when SYSROOT is /, lead here.
             make_readable_directory(directory / "var/db")
             (directory / "var/db/pkg").symlink_to(system.root / "var/db/pkg")
+            if _sysroot(system) == "/" and not gentoo_prefix():
+                (directory / "usr").symlink_to(system.root / "usr")
+        link_portage_defaults(directory, emerge)
         variables |= {"PORTAGE_OVERRIDE_EPREFIX": str(directory), "EPREFIX": ""}
-    if os.getuid() != 0 or not is_gentoo():
+    if system.is_unprivileged:
         variables["PORTAGE_DEPCACHEDIR"] = str(cache_home() / "portage")
         try:
             variables["PORTAGE_USERNAME"] = pwd.getpwuid(os.getuid()).pw_name
@@ -79,12 +94,16 @@ def refuse_foreign_slash(root: Path) -> None:
 def prepare_root(system: System) -> None:
     """Create what the package managers expect to find."""
     refuse_foreign_slash(system.root)
+    # Before anything else, so that a killed run leaves nothing that could pass for a root.
+    record_place(checked(system.place))
+    if system.place.is_prefix and (emerge := find_emerge()):
+        link_portage_defaults(system.root, emerge)
     if not is_slash(system.root):
         for part in ("var/db/pkg", "var/lib/portage", "var/tmp"):
             make_readable_directory(system.root / part)
         if not (world := system.root / "var/lib/portage/world").exists():
             world.touch()
-    if os.getuid() != 0 or not is_gentoo():
+    if system.is_unprivileged:
         for directory in (system.build_directory, cache_home() / "distfiles"):
             directory.mkdir(parents=True, exist_ok=True)
     # Portage would create it, but pkgcore does not.
@@ -93,20 +112,34 @@ def prepare_root(system: System) -> None:
             os.makedirs(distdir, exist_ok=True)
 
 
+def prepare_for_stock_tools(system: System) -> None:
+    """They resolve by themselves, so they must see the host's tools from the start."""
+    prepare_root(system)
+    write_provided(system)
+    if system.place.is_guest_prefix:
+        with locked(state_directory(system.root) / "lock", str(system.root), system.notify):
+            furnish(system)
+
+
 def tool_environment(system: System) -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name not in _OVERRIDDEN}
     environment |= {
         "ROOT": str(system.root),
+        "SYSROOT": _sysroot(system),
         "DOTGENTOO_CONFIG": str(system.config_dir),
         "DOTGENTOO_PACKAGE_ROOT": str(system.package_root),
         "DOTGENTOO_REPO": system.repository_name,
     }
+    if system.place.is_prefix:
+        environment |= {"ROOT": "/", "EPREFIX": str(system.root)}
     if shutil.which("gtar") is None and (tar := shutil.which("tar")):
         # Portage calls GNU tar by the name that it has on Gentoo.
-        if not os.path.lexists(link := system.config_dir / "usr/bin/gtar"):
+        if not os.path.lexists(link := system.config_dir / ALIASES / "gtar"):
             make_readable_directory(link.parent)
             link.symlink_to(tar)
         environment["PATH"] = f"{environment.get('PATH', os.defpath)}{os.pathsep}{link.parent}"
+    if system.place.is_guest_prefix:
+        environment["PATH"] = build_path(system)
     if emerge := find_emerge():
         environment |= _portage_variables(system, emerge)
     return environment

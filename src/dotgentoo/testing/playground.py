@@ -91,12 +91,12 @@ class Playground:
             yield system
 
     def _run(self, command: Callable[["System"], list[str]]) -> subprocess.CompletedProcess[str]:
-        from ..system.tools import exec_environment, prepare_root, require_emerge
+        from ..system.tools import exec_environment, prepare_for_stock_tools, require_emerge
 
         if self.package_manager == "portage":
             require_emerge()
         with self._system() as system:
-            prepare_root(system)
+            prepare_for_stock_tools(system)
             # Portage trusts its cache by the second, and tests are quicker than that.
             fresh = {"PORTAGE_DEPCACHEDIR": str(system.config_dir / "var/cache"), "NOCOLOR": "true"}
             result = subprocess.run(

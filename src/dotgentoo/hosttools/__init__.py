@@ -1,0 +1,1 @@
+"""The host's compiler, build tools and Python, seen as installed packages."""
