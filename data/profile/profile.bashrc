@@ -33,3 +33,9 @@ _dotgentoo_search_root() {
 
 [[ ${EBUILD_PHASE} == depend ]] || _dotgentoo_search_root
 unset -f _dotgentoo_prepend _dotgentoo_search_root
+
+# The build directory may lie inside some checkout, whose version is not the package's.
+[[ -z ${WORKDIR} ]] || export GIT_CEILING_DIRECTORIES=${WORKDIR%/*}
+if [[ ${CATEGORY}/${PF} == "${DOTGENTOO_PROJECT}" && -n ${DOTGENTOO_GIT_PEP440} ]]; then
+	export SETUPTOOLS_SCM_PRETEND_VERSION=${SETUPTOOLS_SCM_PRETEND_VERSION:-${DOTGENTOO_GIT_PEP440}}
+fi

@@ -57,6 +57,14 @@ _dotgentoo_aim_links() {
 	done < <(find "${ED}" -type l -lname '/*' -print0)
 }
 
+# The prefix has a Python only while some package there depends on one.
+_dotgentoo_has_interpreter() {
+	if [[ ${1##*/} == python* && ${CATEGORY}/${PF} != "${DOTGENTOO_PROJECT}" ]]; then
+		[[ ${CATEGORY}/${PN}${DEPEND}${RDEPEND}${PDEPEND} == *python* ]] || return 1
+	fi
+	_dotgentoo_has "$1"
+}
+
 # The prefix's interpreter knows the prefix's modules, even when it is on no PATH.
 _dotgentoo_aim_script() {
 	local script=$1 line program arguments new
@@ -64,9 +72,9 @@ _dotgentoo_aim_script() {
 	[[ ${line} == '#!'* ]] || return 0
 	read -r program arguments <<< "${line:2}"
 	if [[ ${program} == */env && ${arguments} != *[[:space:]=/]* ]]; then
-		_dotgentoo_has "/usr/bin/${arguments}" || return 0
+		_dotgentoo_has_interpreter "/usr/bin/${arguments}" || return 0
 		new=${EPREFIX}/usr/bin/${arguments}
-	elif _dotgentoo_has "${program#"${EPREFIX}"}"; then
+	elif _dotgentoo_has_interpreter "${program#"${EPREFIX}"}"; then
 		new=${EPREFIX}${program#"${EPREFIX}"}${arguments:+ ${arguments}}
 	elif [[ ${program} != /usr/bin/env ]]; then
 		# The host's, by the only way that Portage lets a prefix name it.

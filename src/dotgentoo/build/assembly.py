@@ -1,125 +1,164 @@
-"""Builds a plan in an empty root, from binary packages where the store has them."""
+"""Builds a plan in an empty place, from binary packages where the store has them."""
 
 import json
+import os
 import re
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import BuildError
 from ..files import remove_tree
+from ..hosttools.probing import overrides_file
 from ..locations import shipped
 from ..merge.backends import binary_job
-from ..merge.installer import require_accepted
-from ..merge.logs import Output, failure, run_logged
+from ..merge.logs import Output, failure, notices, run_logged
 from ..plan.model import Plan, Step
 from ..plan.world import Build
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
+from ..store.relocation import build_prefix, link_prefix, relocate
 from ..store.store import Store
 from ..system import System
+from ..system.furnishing import furnish, furnished_files, unfurnish
+from ..system.git_version import git_files
+from ..system.place import Place, unfit_for_prefix
 from ..system.tools import prepare_root
 from .keys import Keys
 
 # What merging leaves in a root, beside the packages' own files.
-_RESIDUE = ("var/tmp", "var/log", "var/cache", "var/lib/portage", "var/lib/dotgentoo")
-_INSTALLATION = {
-    "rules": [
-        ["symlink", "**"],
-        ["exclude", "var/db/"],
-        ["exclude", "var/db"],
-        ["exclude", "etc/ld.so.*"],
-        ["exclude", "etc/*.env"],
-    ]
-}
+_RESIDUE = (
+    *("tmp", "var/tmp", "var/log", "var/cache", "var/lib/portage", "var/lib/dotgentoo"),
+    *("share/portage", "usr/share/portage"),
+)
+# What any two artifacts would both bring into a profile.
+_NOT_FOR_PROFILES = (
+    *("var/db/", "var/db", "etc/ld.so.*", "etc/*.env", "usr/etc/ld.so.conf"),
+    *("etc/environment.d/10-gentoo-env.conf", "usr/share/info/dir"),
+)
 
 
 def _name(cpv: str, kind: str, inputs: Any) -> str:
     return f"{re.sub('^[+.]', '_', cpv.partition('/')[2])}-{hash_document(kind, inputs)}"
 
 
-def _merge(system: System, store: Store, step: Step, inputs: Any, output: Output | None) -> Path:
-    """Returns the directory of its binary package."""
-    artifact = _name(step.cpv, "package-build", inputs)
-    log = record_of(store, artifact) / "build.log"
-    built = False
+class Builder:
+    """The system's place must be empty, and on the store's file system."""
 
-    def run(directory: Path, log: Path, *, from_source: bool) -> None:
-        job = binary_job(system, step, directory, from_source=from_source, test="test" in inputs)
-        if run_logged(job.command, job.environment, log, output if from_source else None):
+    def __init__(
+        self, system: System, plan: Plan, store: Store, backend: str, output: Output | None
+    ) -> None:
+        self._system = system
+        self._plan = plan
+        self._store = store
+        self._backend = backend
+        self._output = output
+        self._steps = list(Keys(system, backend).of_steps(plan))
+
+    def _run(
+        self, step: Step, directory: Path, log: Path, *, from_source: bool, test: bool
+    ) -> None:
+        system = self._system
+        job = binary_job(system, step, directory, self._backend, from_source=from_source, test=test)
+        furnish(system, self._plan.packages, {step.build.package.place})
+        if run_logged(job.command, job.environment, log, self._output if from_source else None):
             raise failure(log, step.cpv)
+        for notice in notices(log):
+            system.notify(notice)
 
-    def build(directory: Path) -> None:
-        nonlocal built
-        system.notify(f">>> Building {step.cpv}::{step.repo}")
-        run(directory, log, from_source=True)
-        if not any(directory.glob("*/*.tbz2")):
-            raise BuildError(step.cpv, None, log, [], "to leave a binary package")
-        built = True
+    def _merge(self, step: Step, inputs: Any) -> Path:
+        """Returns the directory of its binary package."""
+        artifact = _name(step.cpv, "package-build", inputs)
+        log = record_of(self._store, artifact) / "build.log"
+        built = False
 
-    place = produce(store, artifact, inputs, build)
-    if not built:
-        system.notify(f">>> Reusing {step.cpv}")
-        # pkgcore writes an index beside the packages.
-        with store.scratch() as scratch:
-            for package in place.glob("*/*.tbz2"):
-                (link := scratch / package.relative_to(place)).parent.mkdir()
-                link.symlink_to(package)
-            run(scratch, log.with_name("merge.log"), from_source=False)
-    return place
+        def build(directory: Path) -> None:
+            nonlocal built
+            self._system.notify(f">>> Building {step.cpv}::{step.repo}")
+            self._run(step, directory, log, from_source=True, test="test" in inputs)
+            if not any(directory.glob("*/*.tbz2")):
+                raise BuildError(step.cpv, None, log, [], "to leave a binary package")
+            built = True
 
+        place = produce(self._store, artifact, inputs, build)
+        if not built:
+            self._system.notify(f">>> Reusing {step.cpv}")
+            # Both managers write an index beside the packages.
+            with self._store.scratch() as scratch:
+                for package in place.glob("*/*.tbz2"):
+                    (copy := scratch / package.relative_to(place)).parent.mkdir()
+                    shutil.copyfile(package, copy)
+                self._run(step, scratch, log.with_name("merge.log"), from_source=False, test=False)
+        return place
 
-def merge_plan(
-    system: System, plan: Plan, store: Store, accept: Collection[str], output: Output, *, test: bool
-) -> dict[Build, Path]:
-    """Only the binary packages stay. ``test`` runs the project's tests, and no others."""
-    require_accepted(plan, accept)
-    prepare_root(system)
-    places = {}
-    for step, inputs in Keys(system).of_steps(plan):
-        tested = {"test": True} if test and step.build == plan.target else {}
-        places[step.build] = _merge(system, store, step, inputs | tested, output)
-    return places
+    def merge_plan(self, *, test: bool = False) -> dict[Build, Path]:
+        """Gives each binary package. ``test`` runs the project's tests, and no others."""
+        prepare_root(self._system)
+        places = {}
+        for step, inputs in self._steps:
+            tested = {"test": True} if test and step.build == self._plan.target else {}
+            places[step.build] = self._merge(step, inputs | tested)
+        return places
 
-
-def build_plan(
-    system: System,
-    plan: Plan,
-    store: Store,
-    accept: Collection[str],
-    tags: Iterable[str],
-    output: Output | None,
-) -> str:
-    """The system's root must be empty, and on the store's file system."""
-    require_accepted(plan, accept)
-    steps = list(Keys(system).of_steps(plan))
-    description = {
-        "id": system.project.id,
-        "pins": {name: origin.key for name, origin in system.origins.items() if origin.key},
-        "packages": [_name(step.cpv, "package-build", inputs) for step, inputs in steps],
-    }
-
-    def assemble(directory: Path) -> None:
-        prepare_root(system)
-        for step, inputs in steps:
-            _merge(system, store, step, inputs, output)
+    def _assemble(self, artifact: str, directory: Path) -> None:
+        system, root = self._system, self._system.root
+        self.merge_plan()
+        furnish(system, self._plan.packages)
+        unfurnish(system)
+        excluded = (*_NOT_FOR_PROFILES, *furnished_files(root))
+        rules = [["symlink", "**"], *(["exclude", path] for path in excluded)]
         for part in _RESIDUE:
-            if not _is_owned(system.root, part):
-                remove_tree(system.root / part)
-        (system.root / installation.FILE).write_text(json.dumps(_INSTALLATION) + "\n")
-        for entry in system.root.iterdir():
+            if not _is_owned(root, part):
+                remove_tree(root / part)
+        with suppress(OSError):
+            (root / "share").rmdir()
+        if system.place.is_prefix:
+            relocate(self._store, root, artifact)
+            link_prefix(self._store, artifact)
+        (root / installation.FILE).write_text(json.dumps({"rules": rules}) + "\n")
+        for entry in root.iterdir():
             shutil.move(entry, directory)
 
-    artifact = _name(system.project.cpv, "project-build", description)
-    produce(store, artifact, description, assemble, tags)
-    return artifact
+    def build_artifact(self, tags: Iterable[str]) -> str:
+        system = self._system
+        description = {
+            "id": system.project.id,
+            "pins": {name: origin.key for name, origin in system.origins.items() if origin.key},
+            "packages": [_name(step.cpv, "package-build", inputs) for step, inputs in self._steps],
+        }
+        artifact = _name(system.project.cpv, "project-build", description)
+        produce(self._store, artifact, description, partial(self._assemble, artifact), tags)
+        return artifact
+
+
+@contextmanager
+def empty_place(store: Store, *, prefix: bool) -> Iterator[Place]:
+    """A place to build in, which is ours until the block ends."""
+    if prefix and (reason := unfit_for_prefix(build_prefix(store))):
+        store.notify(
+            f"warning: packages are built for /usr and may not find their data, because {reason};"
+            " set DOTGENTOO_STORE to another directory"
+        )
+        prefix = False
+    with ExitStack() as held:
+        if prefix:
+            place = Place(build_prefix(store), True)
+            held.enter_context(store.lock(str(place.path), "the store's build prefix"))
+            remove_tree(place.path)
+            held.callback(remove_tree, place.path)
+        else:
+            place = Place(held.enter_context(store.scratch()) / "root")
+        yield place
 
 
 def _is_owned(root: Path, part: str) -> bool:
     listings = root.glob("var/db/pkg/*/*/CONTENTS")
-    return any(f" /{part}/".encode() in listing.read_bytes() for listing in listings)
+    paths = [os.fsencode(f" {top}/{part}/") for top in ("", root)]
+    return any(path in listing.read_bytes() for listing in listings for path in paths)
 
 
 def watched_places(system: System) -> list[str]:
@@ -128,7 +167,13 @@ def watched_places(system: System) -> list[str]:
         str(shipped("eclass")),
         str(shipped("data") / "base"),
         str(shipped("data") / "profile"),
+        str(shipped("data") / "prefix"),
+        str(overrides_file()),
     ]
+    places += (
+        [str(t.origin) for t in system.host_tools.all() if t.origin] if system.host_tools else []
+    )
+    places += git_files(system.project.root) if system.uses_git else []
     places += [str(system.host.directory or "/etc/portage"), *map(str, system.variables.files)]
     places += ["/var/cache/edb/counter"] * (system.build_host is not None)
     for origin in system.origins.values():

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..format.lock import LOCK_FILE
+from ..hosttools.probing import overrides_file
 from ..plan.model import Plan, Step
 from ..plan.world import Build, Universe, World
 from ..store.hashing import hash_document, hash_file, hash_tree
-from ..system import System
+from ..system import System, git_version
 from ..system.makeconf import LOCATIONS, stack
 from ..system.packages import Source, Supplied
 from .toolchain import host_programs
@@ -38,8 +39,9 @@ def _hash_of(path: Path) -> Any:
 
 
 class Keys:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, backend: str) -> None:
         self._system = system
+        self._backend = backend
         self._hash_of = cache(_hash_of)
 
     @cached_property
@@ -60,6 +62,9 @@ class Keys:
             "variables": {
                 n: v for n, v in variables.items() if n not in _WITHOUT_EFFECT and n not in groups
             },
+            "manager": self._backend,
+            "prefix": str(system.root) if system.place.is_prefix else None,
+            "overrides": self._hash_of(overrides_file()),
             "features": os.environ.get("FEATURES", ""),
             "files": [self._hash_of(path) for path in extras],
             "toolchain": {name: hash_file(path) for name, path in host_programs().items()},
@@ -73,7 +78,7 @@ class Keys:
         project = self._system.project
         apart = (*project.make_conf, project.directory / LOCK_FILE)
         assert self._system.config_dir
-        skip = {str(path.relative_to(project.root)) for path in apart}
+        skip = {str(path.relative_to(project.root)) for path in apart} | {".git"}
         return hash_tree(self._system.package_root, skip, empty_directories=False)
 
     def _recipe(self, package: Source) -> dict[str, Any]:
@@ -82,12 +87,18 @@ class Keys:
         reads_tree = package is self._system.target or any(
             b"DOTGENTOO_PACKAGE_ROOT" in script.read_bytes() for script in scripts
         )
+        tree = self._working_tree if reads_tree else None
+        uses_git = (reads_tree and self._system.uses_git) or any(
+            git_version.VARIABLES in script.read_bytes() for script in scripts
+        )
+        checkout = self._system.checkout if uses_git else None
         return {
+            "git": checkout and checkout.identity,
             "scripts": [self._hash_of(script) for script in scripts],
             "files": self._hash_of(package.path.with_name("files")),
             "elibs": [self._hash_of(top / "include/elib") for top in self._tops(package)],
             "downloads": self._downloads(package),
-            "working tree": self._working_tree if reads_tree else None,
+            "working tree": tree,
         }
 
     def _tops(self, package: Source) -> list[Path]:

@@ -2,11 +2,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..build.memo import Memo
-from ..files import remove_tree
 from ..format import Project
 from ..format.lock import read_lock
 from ..locations import absolute
-from ..store.store import Store, checked_tags, short_hash
+from ..store.store import Store, checked_tags
 from ..system.host import read_host_config
 from ..system.origins import locate
 from ..system.sync import Fetcher
@@ -15,33 +14,26 @@ from .console import echo, notify, paint, print_json
 
 
 def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> str:
-    from ..build.assembly import build_plan, watched_places
+    from ..build.assembly import Builder, empty_place, watched_places
+    from ..merge.installer import require_accepted
     from ..plan import render
     from .plan import plan_of
 
-    # One path for each project, since builds may note where their dependencies were.
-    root = store.root / "tmp" / f"root-{short_hash(project.directory)[:12]}"
-    # The overlays have just been fetched.
-    settings = Namespace(
-        **vars(options) | {"root": root, "prefix": None, "offline": True, "onlydeps": False}
-    )
-    with store.lock(str(root), f"the build of {project.root}"):
-        remove_tree(root)
-        try:
-            with open_for(project, settings) as system:
-                plan, accept = plan_of(system, settings), accepted_kinds(options)
-                if plan.unaccepted(accept):
-                    notify(
-                        "\n".join(
-                            ["the plan needs changes:", *render.as_changes(plan, accept, paint)]
-                        )
-                    )
-                output = None if options.quiet else echo
-                artifact = build_plan(system, plan, store, accept, options.tag, output)
-                memo.note(artifact, watched_places(system))
-                return artifact
-        finally:
-            remove_tree(root)
+    with empty_place(store, prefix=True) as place:
+        # The overlays have just been fetched.
+        fixed = {"root": None, "prefix": None, "offline": True, "onlydeps": False}
+        settings = Namespace(**vars(options) | fixed | {place.kind: place.path})
+        with open_for(project, settings) as system:
+            plan, accept = plan_of(system, settings), accepted_kinds(options)
+            if plan.unaccepted(accept):
+                changes = render.as_changes(plan, accept, paint)
+                notify("\n".join(["the plan needs changes:", *changes]))
+            require_accepted(plan, accept)
+            output = None if options.quiet else echo
+            builder = Builder(system, plan, store, options.backend, output)
+            artifact = builder.build_artifact(options.tag)
+            memo.note(artifact, watched_places(system))
+            return artifact
 
 
 def built(store: Store, options: Namespace) -> Path:
@@ -54,6 +46,7 @@ def built(store: Store, options: Namespace) -> Path:
         lock = read_lock(project.directory)
         origins = locate(project, read_host_config(config), given, lock, fetcher, notify)
         request = [str(config), repr(origins), options.use, sorted(accepted_kinds(options))]
+        request += [options.backend, str(store.root)]
         memo = Memo(project, request, [store.root])
         # A signature is checked every time: a key may have expired.
         artifact = None if keyring_of(options) else memo.recall()

@@ -6,7 +6,7 @@ from ..locations import absolute
 from ..scaffold.facts import gather
 from ..scaffold.writer import write_directory
 from ..system.host import read_host_config
-from ..system.sync import Fetcher
+from ..system.sync import GET_THE_TREE, Fetcher
 from .console import notify, print_lines
 
 
@@ -26,4 +26,6 @@ def run(options: Namespace) -> int:
         written = write_directory(top, facts, options.category, options.name, tree, notify)
     print_lines(map(shown, written))
     notify(f"wrote a {facts.build} ebuild; add its dependencies, then run lint and install")
+    if tree is None and b"\ninherit " in written[0].read_bytes():
+        notify(f"it needs Gentoo's eclasses, so the next step is: {GET_THE_TREE}")
     return 0

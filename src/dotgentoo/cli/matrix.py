@@ -22,7 +22,16 @@ def run(options: Namespace) -> int:
         rows = sample(rows, options.sample, options.seed) if options.sample else rows
         pkgdir = absolute(options.output) if options.output else system.root / "var/cache/binpkgs"
         use, accept = " ".join(options.use), accepted_kinds(options)
-        matrix = Matrix(system, pkgdir, Sources(store), use, accept, options.test)
+        matrix = Matrix(
+            system,
+            pkgdir,
+            Sources(store),
+            use,
+            accept,
+            options.test,
+            options.backend,
+            prefix=bool(options.prefix),
+        )
         found = {}
         for result in matrix.run(rows, options.jobs, options.scheduler):
             found[result.use] = result

@@ -109,6 +109,16 @@ def _quiet(parser: ArgumentParser) -> None:
     )
 
 
+def _manager(parser: ArgumentParser, default: str | None = "portage") -> None:
+    parser.add_argument(
+        "--with",
+        dest="backend",
+        choices=("pkgcore", "portage"),
+        default=default,
+        help="the package manager (default: portage)",
+    )
+
+
 def _id(parser: ArgumentParser) -> None:
     _project(parser)
     parser.add_argument("--stream", action="store_true", help="print the bytes that are hashed")
@@ -125,13 +135,16 @@ def _plan(parser: ArgumentParser) -> None:
     view = parser.add_mutually_exclusive_group()
     view.add_argument("--tree", action="store_true", help="show each build below what needs it")
     view.add_argument("--why", metavar="ATOM", help="show the chain from the project to a package")
+    view.add_argument(
+        "--host-tools", action="store_true", help="list what the host supplies, in place of a plan"
+    )
     _format(parser, "dot")
 
 
 def _install(parser: ArgumentParser) -> None:
     _planning(parser)
     add = parser.add_argument
-    add("--with", dest="backend", choices=("pkgcore", "portage"), help="the package manager")
+    _manager(parser, None)
     add("-p", "--pretend", action="store_true", help="show the plan and stop")
     add("-a", "--ask", action="store_true", help="show the plan and ask before building")
     _quiet(parser)
@@ -198,6 +211,7 @@ def _shell(parser: ArgumentParser) -> None:
     _project(parser)
     _sources(parser)
     _changes(parser)
+    _manager(parser)
     _quiet(parser)
     add_tags(parser)
     parser.set_defaults(format="text")
@@ -277,6 +291,7 @@ def _positive(text: str) -> int:
 def _matrix(parser: ArgumentParser) -> None:
     _system(parser)
     _allowing(parser)
+    _manager(parser)
     add = parser.add_argument
     add("--flags", metavar="FLAGS", required=True, help="the flags to combine, such as a,b,c")
     add("--output", "--pkgdir", metavar="PKGDIR", help="where the packages go")

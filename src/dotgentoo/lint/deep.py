@@ -11,7 +11,7 @@ from ..files import locked, remove_tree
 from ..format import Project
 from ..locations import cache_home
 from ..system import System
-from ..system.repositories import GET_THE_TREE
+from ..system.sync import GET_THE_TREE
 from .findings import Finding, Result
 from .layout import RepoNameClash
 from .pkgcheck import NEEDING_THE_TREE, running_pkgcheck

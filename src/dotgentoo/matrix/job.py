@@ -10,7 +10,8 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,11 +19,12 @@ from ..errors import DotgentooError, Notify, ignore
 
 if TYPE_CHECKING:
     from ..plan import Plan
+    from ..store.store import Store
     from ..system import System
 
 
 class Job(NamedTuple):
-    #: The project's top, its configuration if one was given, and ``repo NAME`` for each repository.
+    #: ``project``, ``repo NAME`` for each repository, and perhaps ``config`` and ``git``.
     places: dict[str, str]
     #: From the project's top.
     directory: str
@@ -30,21 +32,43 @@ class Job(NamedTuple):
     use: str
     accept: list[str]
     test: bool
+    backend: str
+    #: Whether to build for a prefix, in place of /usr.
+    prefix: bool
 
-    def open(self, root: Path, notify: Notify = ignore) -> AbstractContextManager["System"]:
+    @contextmanager
+    def _checkout(self, store: "Store") -> Iterator[Path]:
+        from ..system.snapshot import copy_readable, take_snapshot
+
+        if "git" not in self.places:
+            yield Path(self.places["project"])
+            return
+        with store.scratch() as scratch:
+            take_snapshot(Path(self.places["project"]), scratch / "project")
+            copy_readable(Path(self.places["git"]), scratch / "project/.git")
+            yield scratch / "project"
+
+    @contextmanager
+    def open(self, store: "Store", notify: Notify = ignore) -> Iterator["System"]:
+        from ..build.assembly import empty_place
         from ..format import read_project
         from ..system import open_system
 
-        top = Path(self.places["project"])
-        return open_system(
-            read_project(top / self.directory, ebuild=top / self.ebuild),
-            config=self.places.get("config"),
-            root=root,
-            repos={n[5:]: path for n, path in self.places.items() if n.startswith("repo ")},
-            use=self.use,
-            offline=True,
-            notify=notify,
-        )
+        with (
+            self._checkout(store) as top,
+            empty_place(store, prefix=self.prefix) as place,
+            open_system(
+                read_project(top / self.directory, ebuild=top / self.ebuild),
+                config=self.places.get("config"),
+                root=None if place.is_prefix else place.path,
+                prefix=place.path if place.is_prefix else None,
+                repos={n[5:]: path for n, path in self.places.items() if n.startswith("repo ")},
+                use=self.use,
+                offline=True,
+                notify=notify,
+            ) as system,
+        ):
+            yield system
 
 
 def run_here(job: Job, directory: Path) -> None:
@@ -70,7 +94,8 @@ def _with_slots(text: str, plan: "Plan") -> str:
 def _build(job: Job, directory: Path) -> None:
     from pkgcore.binpkg.xpak import Xpak
 
-    from ..build.assembly import merge_plan
+    from ..build.assembly import Builder
+    from ..merge.installer import require_accepted
     from ..plan import make_plan
     from ..store.store import Store
 
@@ -81,9 +106,10 @@ def _build(job: Job, directory: Path) -> None:
     def notify(message: str) -> None:
         echo(f"{message}\n".encode(errors="replace"))
 
-    with Store() as store, store.scratch() as scratch, job.open(scratch / "root", notify) as system:
-        plan = make_plan(system)
-        built = merge_plan(system, plan, store, job.accept, echo, test=job.test)[plan.target]
+    with Store() as store, job.open(store, notify) as system:
+        require_accepted(plan := make_plan(system), job.accept)
+        builder = Builder(system, plan, store, job.backend, echo)
+        built = builder.merge_plan(test=job.test)[plan.target]
         shutil.copyfile(next(built.glob("*/*.tbz2")), file := directory / "new")
         keys = dict(Xpak(str(file)).items()) | {"BUILD_TIME": str(int(time.time()))}
         keys |= {k: _with_slots(text, plan) for k, text in keys.items() if k.endswith("DEPEND")}

@@ -19,6 +19,7 @@ from ..plan import make_plan
 from ..store.hashing import hash_document
 from ..store.sources import Sources
 from ..system import System
+from ..system.git_version import add_repository, asks_git
 from ..system.snapshot import copy_readable, take_snapshot
 from .combinations import Row
 from .job import Job, run_here
@@ -69,6 +70,9 @@ class Matrix:
         use: str,
         accept: Collection[str],
         test: bool,
+        backend: str,
+        *,
+        prefix: bool,
     ) -> None:
         self._system = system
         self._pkgdir = pkgdir
@@ -80,17 +84,25 @@ class Matrix:
         copy_readable(project.directory, top / "project" / directory)
         places = {f"repo {name}": str(origin.path) for name, origin in system.origins.items()}
         places["project"] = str(top / "project")
+        if system.checkout and asks_git(top / "project"):
+            add_repository(system.checkout, top / "project")
+            # The store, through which a cluster gets the project, leaves out any .git.
+            places["git"] = str((top / "project/.git").rename(top / "git"))
         if system.host.given:
             _portable_config(system, top / "config")
             places["config"] = str(top / "config")
         use += " test" * (test and "test" in system.target.iuse)
         ebuild = project.ebuild.path.relative_to(project.root)
-        self._job = Job(places, str(directory), str(ebuild), use, sorted(accept), test)
+        self._job = Job(
+            places, str(directory), str(ebuild), use, sorted(accept), test, backend, prefix
+        )
 
     def _identify(self, job: Job) -> _Identity:
-        with job.open(self._system.directory / "matrix/empty") as system:
+        with job.open(self._sources.store) as system:
             require_accepted(plan := make_plan(system), job.accept)
-            steps = sorted(Keys(system).of_steps(plan), key=lambda s: s[0].build == plan.target)
+            steps = sorted(
+                Keys(system, job.backend).of_steps(plan), key=lambda s: s[0].build == plan.target
+            )
         inputs = [inputs for _, inputs in steps]
         source = [inputs[-1][name] for name in ("scripts", "files", "elibs", "working tree")]
         return _Identity(

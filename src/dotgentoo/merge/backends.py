@@ -1,5 +1,7 @@
 """The commands with which each package manager builds exactly what a plan says."""
 
+import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +14,16 @@ from ..system.packages import Package, Source
 from ..system.tools import launcher, require_emerge, tool_environment
 
 BACKENDS = ("pkgcore", "portage")
+# Portage hands its whole environment to a build, and saves it in the package. A cached build gets
+# only what its key covers, and what says where to fetch from or how fast to build.
+_HARMLESS = re.compile(
+    r"DISTDIR|FEATURES|GENTOO_MIRRORS|(FETCH|RESUME)COMMAND\w*|GNUMAKEFLAGS|MAKEOPTS|NINJAOPTS"
+    r"|HOME|LANG|LC_\w+|LD_LIBRARY_PATH|LOGNAME|NO_?COLOR|PATH|TERM|TMPDIR|USER|SSH_AUTH_SOCK"
+    r"|(?i:\w+_proxy)|SSL_CERT_\w+|GIT_SSL_\w+|PORTAGE_(NICENESS|TMPDIR)|(PYENV|RUSTUP)_\w+"
+)
+_ONE_PLAIN_PACKAGE = (
+    "-binpkg-multi-instance -binpkg-request-signature -binpkg-signing -compress-index -getbinpkg"
+)
 
 
 class Job(NamedTuple):
@@ -46,10 +58,9 @@ def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
         yield Job([step], step.build.package, command, environment | use)
 
 
-def binary_job(
-    system: System, step: Step, packages: Path, *, from_source: bool, test: bool = False
+def _pkgcore_binary_job(
+    system: System, step: Step, packages: Path, *, from_source: bool, test: bool
 ) -> Job:
-    """Merge a step and save its binary package in a directory, or merge it from there."""
     environment = tool_environment(system) | {
         "DOTGENTOO_STEP_USE": " ".join(step.build.use),
         "DOTGENTOO_STEP_PACKAGES": str(packages),
@@ -62,6 +73,39 @@ def binary_job(
     )
     command = [*launcher(system, "pmerge"), "--nodeps", "--oneshot", *options]
     return Job([step], step.build.package, command, environment)
+
+
+def _portage_binary_job(
+    system: System, step: Step, packages: Path, *, from_source: bool, test: bool
+) -> Job:
+    write_package_files(system, system.config_dir, _pins(system, [step]))
+    inherited = {name: value for name, value in os.environ.items() if _HARMLESS.fullmatch(name)}
+    environment = tool_environment(system, inherited) | {
+        "PKGDIR": str(packages),
+        "BINPKG_FORMAT": "xpak",
+        "BINPKG_COMPRESS": "bzip2",
+        "CLEAN_DELAY": "0",
+        "EMERGE_WARNING_DELAY": "0",
+    }
+    features = [environment.get("FEATURES", ""), _ONE_PLAIN_PACKAGE, "test" * test]
+    environment["FEATURES"] = " ".join(features)
+    if from_source:
+        options = ["--buildpkg", _atom(step, system)]
+    else:
+        # The plan has accepted it, though perhaps from a repository of another name.
+        environment |= {"ACCEPT_KEYWORDS": "**", "ACCEPT_LICENSE": "*"}
+        options = ["--usepkgonly", "--binpkg-respect-use=n", f"={step.cpv}"]
+    command = [str(require_emerge()), "--ignore-default-opts", "--package-moves=n"]
+    command += ["--autounmask=n", "--nodeps", "--oneshot", *options]
+    return Job([step], step.build.package, command, environment)
+
+
+def binary_job(
+    system: System, step: Step, packages: Path, backend: str, *, from_source: bool, test: bool
+) -> Job:
+    """Merge a step and save its binary package in a directory, or merge it from there."""
+    make = _portage_binary_job if backend == "portage" else _pkgcore_binary_job
+    return make(system, step, packages, from_source=from_source, test=test)
 
 
 def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:

@@ -89,7 +89,10 @@ def install(
         try:
             _run(system, plan, jobs, output)
         finally:
-            furnish(system) if system.place.is_prefix else unfurnish(system)
+            if system.place.is_prefix:
+                furnish(system, plan.packages)
+            else:
+                unfurnish(system)
             system.installed = system.read_installed()
 
 
@@ -106,7 +109,7 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
             )
             unfinished.update(step.leaves_unfinished)
         record_unfinished(system.root, inherited | unfinished)
-        furnish(system, {step.build.package.place for step in job.steps})
+        furnish(system, plan.packages, {step.build.package.place for step in job.steps})
         log, before = _log_of(system, job), _stamp(system, job)
         status = run_logged(job.command, job.environment, log, output)
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):

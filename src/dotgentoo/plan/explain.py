@@ -6,11 +6,12 @@ from difflib import get_close_matches
 from ..errors import NoPlanError
 from ..system.ebins import package_use_line, ranked
 from ..system.packages import Package, Source
-from ..system.repositories import GET_THE_TREE
+from ..system.sync import GET_THE_TREE
 from .chains import chain_to, describe, elide, shorten
 from .needs import Choice, Need, Requirement, leaves
 from .nogoods import Nogood, Rejection
 from .order import Knot
+from .remedies import missing_inherit, newer_than_repository, unsupported_pythons
 from .world import Universe
 
 _CHAIN_LINES = 7
@@ -79,6 +80,9 @@ class _Explainer:
         elif isinstance(cause.node, Need):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
+            if isinstance(owner, Source) and (newer := newer_than_repository(self._system, owner)):
+                lines.append(f"and {newer[0]}")
+                remedy = f"{newer[1]}; else {remedy}"
         else:
             lines.append("but its flags leave that any-of group empty")
             remedy = "turn on one of the flags"
@@ -167,16 +171,22 @@ class _Explainer:
         return text, f"{remedy}; or {_NEEDS_TREE}" if system.repositories.embedded else remedy
 
     def _broken(self, package: Package, reason: str) -> tuple[str, str]:
-        remedy = "mend the ebuild"
+        assert isinstance(package, Source)
+        system, remedy = self._system, "mend the ebuild"
         if found := re.search(
             r"(?:unknown eclass|loading eclass):? '?([\w.+-]+?)(\.eclass)?\b'?(\s|$)", reason
         ):
             self._kind = MissingError
             reason = f"it inherits {found[1]}, and no repository has that eclass"
             remedy = "declare the overlay that has it in .gentoo/overlays"
-            if self._system.repositories.embedded:
+            if system.repositories.embedded:
                 remedy = _NEEDS_TREE
-        assert isinstance(package, Source)
+        if known := missing_inherit(system, package, reason):
+            reason, remedy = known
+        elif known := newer_than_repository(system, package):
+            reason, remedy = f"{known[0]}{f'; {reason}' if found else ''}", known[1]
+        elif known := unsupported_pythons(system, package, reason):
+            reason, remedy = known
         staged, own = self._system.repositories.own.path, self._system.project.ebuild.repository
         text = f"{package.path} cannot be read: {shorten(reason, 400)}"
         return text.replace(str(staged), str(own)), remedy

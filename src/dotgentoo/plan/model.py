@@ -73,6 +73,11 @@ class Plan:
     world: World = field(repr=False)
     dependencies: dict[Build, list[Dependency]] = field(repr=False)
 
+    @property
+    def packages(self) -> list[Package]:
+        """The ebuilds of the steps, and the project's."""
+        return [*(step.build.package for step in self.steps), self.target.package]
+
     def unaccepted(self, accept: Collection[str]) -> list[Change]:
         return [change for change in self.changes if change.kind not in accept]
 

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..format.text import decode
 from ..system.packages import DEPENDENCY_KEYS
 from .needs import Evaluator
+from .remedies import missing_inherit
 from .world import Universe
 
 
@@ -34,4 +35,7 @@ def check_own_ebuild(universe: Universe) -> None:
             assignment = re.search(rf"^\s*?{key}\+?=", text, re.MULTILINE)
             line = text.count("\n", 0, assignment.end()) + 1 if assignment else None
             remedy = "write atoms as category/name, and put spaces around ( and )"
-            raise InputError(f"{key}: {error}", path=path, line=line, remedy=remedy) from None
+            message = f"{key}: {error}"
+            if inherit := missing_inherit(system, package, str(error)):
+                message, remedy = f"{message}; {inherit[0]}", inherit[1]
+            raise InputError(message, path=path, line=line, remedy=remedy) from None

@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+from ..system.python_versions import minor_of, supported_by
 from .facts import Facts, table
 
 _BACKENDS = {
@@ -16,6 +17,8 @@ _BACKENDS = {
     "scikit_build_core": "scikit-build-core",
     "setuptools": "setuptools",
 }
+#: Build requirements that come with DISTUTILS_USE_PEP517.
+_FROM_ECLASS = {*_BACKENDS.values(), "flit-core", "poetry-core", "wheel"}
 _OLDEST = 10
 
 
@@ -26,11 +29,9 @@ def backend(facts: Facts) -> str:
 
 def _known_minors(tree: Path | None) -> range:
     """The eclass dies of a version that it does not know."""
-    eclass = tree / "eclass/python-utils-r1.eclass" if tree else None
-    text = eclass.read_text(errors="replace") if eclass and eclass.is_file() else ""
-    listed = text.partition("_PYTHON_ALL_IMPLS=(")[2].partition(")")[0]
-    spans = re.findall(r"\bpython3_\{?(\d+)(?:\.\.(\d+)\})?(?![\dt])", listed)
-    minors = [int(number) for span in spans for number in span if number]
+    minors = [
+        minor for target in (supported_by(tree) if tree else ()) if (minor := minor_of(target))
+    ]
     return (
         range(min(minors), max(minors) + 1) if minors else range(_OLDEST, sys.version_info[1] + 1)
     )
@@ -44,18 +45,27 @@ def python_compat(facts: Facts, tree: Path | None) -> str:
     return f"python3_{first}" if first == minors[-1] else f"python3_{{{first}..{minors[-1]}}}"
 
 
-def dependencies(facts: Facts, tree: Path | None) -> tuple[list[str], list[str]]:
+def _normal(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def _names(listed: object) -> set[str]:
+    requirements = listed if isinstance(listed, list) else ()
+    found = (re.match(r"[A-Za-z0-9][\w.-]*", str(requirement)) for requirement in requirements)
+    return {_normal(name[0]) for name in found if name}
+
+
+def _atoms(names: set[str], tree: Path | None) -> tuple[list[str], list[str]]:
     """Atoms for the requirements that the repository has, and the names of the others."""
+    packaged = {_normal(path.name): path.name for path in tree.glob("dev-python/*")} if tree else {}
+    known = sorted(names & packaged.keys())
+    atoms = [f"dev-python/{packaged[name]}[${{PYTHON_USEDEP}}]" for name in known]
+    return atoms, sorted(names - packaged.keys())
 
-    def normal(name: str) -> str:
-        return re.sub(r"[-_.]+", "-", name).lower()
 
-    packaged = {normal(path.name): path.name for path in tree.glob("dev-python/*")} if tree else {}
-    listed = table(facts.pyproject, "project").get("dependencies")
-    found = (
-        re.match(r"[A-Za-z0-9][\w.-]*", str(r))
-        for r in (listed if isinstance(listed, list) else ())
-    )
-    names = sorted({normal(name[0]) for name in found if name})
-    atoms = [f"dev-python/{packaged[n]}[${{PYTHON_USEDEP}}]" for n in names if n in packaged]
-    return atoms, [name for name in names if name not in packaged]
+def dependencies(facts: Facts, tree: Path | None) -> dict[str, tuple[list[str], list[str]]]:
+    running = _names(table(facts.pyproject, "project").get("dependencies"))
+    building = _names(table(facts.pyproject, "build-system").get("requires"))
+    if backend(facts) != "standalone":
+        building -= _FROM_ECLASS
+    return {"RDEPEND": _atoms(running, tree), "BDEPEND": _atoms(building, tree)}

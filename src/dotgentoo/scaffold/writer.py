@@ -69,15 +69,17 @@ def _make_install(makefile: str) -> str:
 
 
 def _ebuild(facts: Facts, name: str, tree: Path | None) -> str:
-    head, tail, phases = [], [], [_UNPACK]
+    head, phases = [], [_UNPACK]
+    tail: list[str] = []
     if facts.build == "pyproject":
         head = [f"DISTUTILS_USE_PEP517={python.backend(facts)}"]
         head += [f"PYTHON_COMPAT=( {python.python_compat(facts, tree)} )", "inherit distutils-r1"]
-        atoms, others = python.dependencies(facts, tree)
-        tail = textwrap.wrap(
-            f"Add to RDEPEND: {', '.join(others)}", 80, initial_indent="# ", subsequent_indent="# "
-        ) * bool(others)
-        tail += ['RDEPEND="', *(f"\t{atom}" for atom in atoms), '"'] * bool(atoms)
+        for key, (atoms, others) in python.dependencies(facts, tree).items():
+            note = f"Add to {key}: {', '.join(others)}" * bool(others)
+            tail += textwrap.wrap(
+                note, 80, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
+            )
+            tail += [f'{key}="', *(f"\t{atom}" for atom in atoms), '"'] * bool(atoms)
     elif facts.build in ("cmake", "meson"):
         head = [f"inherit {facts.build}"]
     elif facts.build == "make":

@@ -13,6 +13,7 @@ from ..files import opened, try_lock
 from .git import GitStore
 from .hashing import ARTIFACT_ID, SOURCE_KEY
 from .installation import read_installation
+from .relocation import remove_links
 from .store import Store, item_of
 
 _DAY = 86400
@@ -107,6 +108,7 @@ def collect(store: Store, keep: Mapping[str, float], *, dry_run: bool = False) -
                 path.chmod(0o700)
             path.rename(trash / str(number))
         _sweep_leftovers(store, keep, set(dead))
+        remove_links(store, set(dead))
     if commits:
         git.compact()
     return dead

@@ -11,6 +11,7 @@ from ..files import make_readable_directory, write_readable
 from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
 from ..locations import cache_home
 from .base import host_triplet
+from .furnishing import tools_in_use
 from .host import is_gentoo
 from .makeconf import render, stack
 from .packages import Supplied
@@ -64,6 +65,8 @@ def _variables(system: "System") -> dict[str, str]:
     if not (is_gentoo() or system.place.is_hosts_own) and shutil.which("scanelf") is None:
         features += " nostrip"  # Portage needs scanelf to find what to strip.
     ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
+    ours["DOTGENTOO_PROJECT"] = system.project.cpv
+    ours |= system.checkout.variables if system.checkout else {}
     if system.place.is_prefix:
         ours |= {"ROOT": "/", "EPREFIX": str(root)}
     if system.place.is_guest_prefix:
@@ -126,8 +129,7 @@ def write_package_files(system: "System", directory: Path, extra: PackageSetting
 def write_provided(system: "System") -> None:
     """For stock tools that resolve by themselves, in a root that keeps no entries for the host."""
     if system.host_tools and not system.place.is_prefix:
-        tools = [t for t in system.host_tools.all() if not system.installed.own_versions(t.key)]
-        lines = (f"{Supplied(tool).cpvstr}\n" for tool in tools)
+        lines = (f"{Supplied(tool).cpvstr}\n" for tool in tools_in_use(system))
         write_readable(system.config_dir / "make.profile/package.provided", "".join(lines))
 
 

@@ -6,7 +6,7 @@ Each tool gets an entry without files in the database of installed packages, whi
 
 import json
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..hosttools import python
 from ..hosttools.tool import HostTool, Link
 from .catalog import SUPPLIED_MARKER, InstalledDatabase
 from .journal import state_directory
-from .packages import SUPPLIED_REVISION, Supplied
+from .packages import DEPENDENCY_KEYS, SUPPLIED_REVISION, Package, Supplied
 
 if TYPE_CHECKING:
     from .system import System
@@ -52,6 +52,12 @@ def recorded_origins(root: Path, key: str) -> list[str]:
 
 def furnished_files(root: Path) -> list[str]:
     return list(_read_record(root)["files"])
+
+
+def tools_in_use(system: "System") -> list[HostTool]:
+    """Those of the host's tools that no installed package has replaced."""
+    real = InstalledDatabase(system.root)
+    return [t for t in system.host_tools.all() if not real.at(t.place)] if system.host_tools else []
 
 
 def changed_tools(system: "System") -> Iterator[tuple[str, str, str | None]]:
@@ -132,15 +138,26 @@ def _files_of(tools: Collection[HostTool], root: Path) -> dict[str, Link | bytes
     }
 
 
-def furnish(system: "System", building: Collection[str] = ()) -> None:
-    """Bring the entries and links up to date. Tools in the places of ``building`` make way."""
+def _wants_python(packages: Iterable[Package]) -> bool:
+    return any(python.KEY in package.get(key) for package in packages for key in DEPENDENCY_KEYS)
+
+
+def furnish(
+    system: "System", planned: Collection[Package] | None = None, building: Collection[str] = ()
+) -> None:
+    """Bring the entries and links up to date. Tools in the places of ``building`` make way.
+
+    A prefix gets a Python only if something installed or ``planned`` depends on one, because that
+    Python comes first on the ``PATH`` and has none of the host's modules.
+    """
     if system.host_tools is None:
         return
-    root, real = system.root, InstalledDatabase(system.root)
-    tools = [tool for tool in system.host_tools.all() if not real.at(tool.place)]
+    root, tools = system.root, tools_in_use(system)
     staying = [tool for tool in tools if tool.place not in building]
     # A new Python must not find the host's modules. Other links serve until they are replaced.
     linked = [tool for tool in tools if tool in staying or tool.key != python.KEY]
+    if planned is not None and not _wants_python([*planned, *InstalledDatabase(root)]):
+        linked = [tool for tool in linked if tool.key not in (python.KEY, python.EXEC_KEY)]
     files = _files_of(linked, root) if system.place.is_prefix else {}
     then = _read_record(root)
     ours = {name: list(prints) for name, prints in then["files"].items()}
@@ -163,8 +180,8 @@ def furnish(system: "System", building: Collection[str] = ()) -> None:
 
 
 def unfurnish(system: "System") -> None:
-    """A root may become an image, which has none of the host's tools."""
-    if not system.place.is_prefix:
+    """Take the entries away, from what may become an image or an artifact."""
+    if system.host_tools:
         _write_entries(system.root, (), frozenset())
 
 

@@ -19,8 +19,6 @@ from .host import HostConfig
 from .origins import Origin
 from .staging import REPOSITORY_NAME, repository_name, stage_repository
 
-GET_THE_TREE = "dotgentoo sync --gentoo"
-
 
 class Repositories(NamedTuple):
     #: By falling priority; the project's own comes first.

@@ -12,6 +12,7 @@ from ..store.sources import Sources
 from ..store.store import Store
 from .remotes import GENTOO, Remote
 
+GET_THE_TREE = "dotgentoo sync --gentoo"
 _GENTOO_NOTE = "the Gentoo repository"
 
 

@@ -25,6 +25,7 @@ from ..locations import absolute, cache_home, data_home
 from ..store.config import read_config
 from .catalog import Catalog, InstalledDatabase
 from .flags import UseRules
+from .git_version import Checkout, add_repository, asks_git, read_checkout
 from .host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
 from .origins import Origin, locate
 from .packages import Installed, Source, Supplied
@@ -79,6 +80,8 @@ class System:
             profile.fit_to(self.place, self.host_tools, self.variables.from_profiles)
             eprefix = self.root if self.place.is_prefix else None
             self.variables = Variables(profile.directories, host, project, ignore, eprefix)
+        #: Whether the project's build asks git for its version. Known once there is a snapshot.
+        self.uses_git = False
         self._supplied: dict[str, list[Supplied]] = {}
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
         self.trees = open_trees(repositories.all, self.mirrors)
@@ -212,12 +215,19 @@ class System:
         return next(filter(is_plain, places), self.directory / "var/tmp")
 
     @cached_property
+    def checkout(self) -> Checkout | None:
+        return read_checkout(self.project.root)
+
+    @cached_property
     def config_dir(self) -> Path:
         """The combined configuration, with a snapshot of the working tree as it is now."""
         from .config import write_config
 
         skip = (read_config().store, self.root, self.directory, cache_home(), data_home())
         take_snapshot(self.project.root, self.package_root, skip, self.notify)
+        self.uses_git = asks_git(self.package_root, self.project.ebuild.path.resolve().parent)
+        if self.checkout and self.uses_git:
+            add_repository(self.checkout, self.package_root)
         write_config(self, self.directory)
         return self.directory
 

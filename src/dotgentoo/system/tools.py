@@ -6,6 +6,7 @@ import pwd
 import shlex
 import shutil
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -121,8 +122,8 @@ def prepare_for_stock_tools(system: System) -> None:
             furnish(system)
 
 
-def tool_environment(system: System) -> dict[str, str]:
-    environment = {name: value for name, value in os.environ.items() if name not in _OVERRIDDEN}
+def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) -> dict[str, str]:
+    environment = {name: value for name, value in inherited.items() if name not in _OVERRIDDEN}
     environment |= {
         "ROOT": str(system.root),
         "SYSROOT": _sysroot(system),

@@ -1,0 +1,90 @@
+"""Lets programs that have their prefix compiled in run from an artifact.
+
+Every build uses one prefix, so that its result serves any project. A finished tree is then made
+over for a path of its own, which is a link to the artifact. The two paths differ only in a token
+of 8 bytes. A compiler may copy a string in pieces of 8 or 16 bytes, so the token starts at a
+multiple of 16 and is followed by 16 more bytes: it then stays in one piece.
+"""
+
+import mmap
+import os
+import stat
+from base64 import b32encode
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+
+from ..errors import InputError
+from .store import Store
+
+_ALIGNMENT = 16
+_TAIL = "-dotgentoo-prefix"
+
+
+def _token(text: str) -> str:
+    return b32encode(sha256(os.fsencode(text)).digest())[:8].decode().lower()
+
+
+def _directory(store: Store) -> Path:
+    return store.root.resolve() / "prefixes"
+
+
+def _path(store: Store, token: str) -> Path:
+    padding = -(len(os.fsencode(_directory(store))) + 1) % _ALIGNMENT
+    return _directory(store) / ("_" * padding + token + _TAIL)
+
+
+def _build_token(store: Store) -> str:
+    return _token(str(_directory(store)))
+
+
+def build_prefix(store: Store) -> Path:
+    return _path(store, _build_token(store))
+
+
+def _replace_in(path: str, status: os.stat_result, old: bytes, new: bytes) -> None:
+    os.chmod(path, stat.S_IMODE(status.st_mode) | 0o600)
+    with (
+        open(path, "r+b", buffering=0) as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
+    ):
+        position = content.find(old)
+        while position >= 0:
+            os.pwrite(file.fileno(), new, position)
+            position = content.find(old, position + len(old))
+    os.chmod(path, stat.S_IMODE(status.st_mode))
+    # Python's bytecode is valid only for a source of the same time.
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def relocate(store: Store, top: Path, artifact: str) -> None:
+    """Make a tree that was built in the build prefix over for an artifact."""
+    old, new = _build_token(store), _token(artifact)
+    for parent, directories, files in os.walk(top, topdown=False):
+        for name in (*directories, *files):
+            status = os.lstat(path := os.path.join(parent, name))
+            if stat.S_ISREG(status.st_mode) and status.st_size:
+                _replace_in(path, status, old.encode(), new.encode())
+            elif stat.S_ISLNK(status.st_mode) and old in (target := os.readlink(path)):
+                os.unlink(path)
+                os.symlink(target.replace(old, new), path)
+            if old in name:
+                os.rename(path, os.path.join(parent, name.replace(old, new)))
+
+
+def link_prefix(store: Store, artifact: str) -> None:
+    """Make the path that ``relocate`` wrote lead to the artifact."""
+    link, target = _path(store, _token(artifact)), f"../artifacts/{artifact}"
+    if not link.is_symlink():
+        link.parent.mkdir(exist_ok=True)
+        with suppress(FileExistsError):
+            link.symlink_to(target)
+    if not link.is_symlink() or os.readlink(link) != target:
+        remedy = "remove unused artifacts with dotgentoo store gc, or change the project"
+        raise InputError("another artifact has this prefix", path=link, remedy=remedy)
+
+
+def remove_links(store: Store, artifacts: set[str]) -> None:
+    for link in _directory(store).glob(f"*{_TAIL}"):
+        if link.is_symlink() and link.readlink().name in artifacts:
+            link.unlink()
