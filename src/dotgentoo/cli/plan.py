@@ -6,6 +6,8 @@ from ..plan import Plan, make_plan, render
 from ..plan.limits import DEFAULT_STEPS
 from ..plan.model import refusal_json
 from ..system import System
+from ..system.furnishing import tools_in_use
+from ..system.host import is_gentoo
 from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
 
@@ -34,6 +36,8 @@ def save(system: System, plan: Plan, options: Namespace) -> None:
 def show(system: System, plan: Plan, options: Namespace) -> int:
     """Print a plan. The status is 1 while it needs changes."""
     accept = accepted_kinds(options)
+    if not (system.place.is_prefix or is_gentoo() or system.repositories.embedded):
+        notify(f"{system.root} is a root, built for /usr; programs run in place with --prefix DIR")
     changes = list(render.as_changes(plan, accept, paint))
     if options.format == "json":
         print_json(plan.to_json())
@@ -66,8 +70,21 @@ def _show_why(system: System, plan: Plan, options: Namespace) -> int:
     return 0 if chains else 1
 
 
+def _show_host_tools(system: System, options: Namespace) -> int:
+    tools = tools_in_use(system)
+    if options.format == "json":
+        print_json({"host_tools": [tool.to_json() for tool in tools]})
+    else:
+        print_lines(render.as_host_tools(tools))
+    if system.host_tools is None:
+        notify(f"{system.root} is planned without the host's tools")
+    return 0
+
+
 def run(options: Namespace) -> int:
     with system_of(options) as system:
+        if options.host_tools:
+            return _show_host_tools(system, options)
         plan = plan_of(system, options)
         save(system, plan, options)
         return (_show_why if options.why else show)(system, plan, options)

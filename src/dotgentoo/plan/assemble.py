@@ -1,6 +1,8 @@
 """Makes the plan from a solution and its schedule, and checks it."""
 
 from ..errors import NoPlanError
+from ..system import System
+from ..system.furnishing import changed_tools
 from ..system.packages import Package
 from .changes import describe_changes
 from .check import faults
@@ -67,6 +69,17 @@ def _steps(
     return steps, dependencies
 
 
+def _host_warnings(system: System) -> list[str]:
+    # A program that Gentoo has under several names is reported once.
+    changes = {(key.partition("/")[2], then, now) for key, then, now in changed_tools(system)}
+    return [
+        f"the host's {name} has changed from {then} to {now} since the last run"
+        if now
+        else f"the host's {name} {then} has gone since the last run"
+        for name, then, now in sorted(changes, key=str)
+    ]
+
+
 def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, onlydeps: bool) -> Plan:
     system = universe.system
     target = solution.world.at(system.target)
@@ -84,6 +97,7 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
         for flag in (token.removeprefix("-") for token in entry.tokens)
         if flag not in known and not flag.endswith("*")
     ]
+    warnings += _host_warnings(system)
     if onlydeps:
         fewer, _ = _steps(universe, solution, [t for t in schedule.turns if t.build != target])
         # The project stays if one of its own dependencies cannot do without it.

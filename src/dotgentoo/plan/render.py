@@ -7,6 +7,7 @@ from typing import Any
 
 from ..compat.matching import matches
 from ..errors import ACCEPTED_BY
+from ..hosttools.tool import HostTool
 from ..system import System
 from ..system.packages import Package, Supplied
 from .graph import breadth_first, path_to
@@ -149,6 +150,14 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
                 )
             chains.append([*lines, f"{build.package} {verdict}"])
     return chains
+
+
+def as_host_tools(tools: Collection[HostTool]) -> Iterator[str]:
+    """Each line could stand in the file of overrides."""
+    entries = [" ".join((f"{t.key}-{t.version}:{t.slot}", *t.use)) for t in tools]
+    for entry, tool in zip(entries, tools, strict=True):
+        limit = ", to build with only" if tool.build_only else ""
+        yield f"{entry:44}  # {tool.origin or 'declared, or supplied by dotgentoo'}{limit}"
 
 
 def change_lines(changes: Collection[Change]) -> Iterator[str]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
+from ..hosttools import python
 from ..system.flags import Layer
+from ..system.furnishing import changed_tools
 from ..system.journal import unfinished_places
 from ..system.packages import Installed, Package
 from ..system.tables import Table
-from .needs import Need, Requirement, plain_need
+from .needs import Need, Requirement, leaves, plain_need
 from .options import Cost, Options
 from .terms import Solution
-from .world import Universe
+from .world import Build, Universe
 
 
 def _from_source(universe: Universe, text: str) -> Need:
@@ -30,7 +32,20 @@ def initial_requests(universe: Universe) -> list[Requirement]:
     for place in unfinished_places(system.root):
         if package := system.installed.at(place):
             requests += _rebuild(universe, package, "an interrupted run left unfinished")
-    return requests
+    return [*requests, *_needs_of_gone_tools(universe)]
+
+
+def _needs_of_gone_tools(universe: Universe) -> Iterator[Requirement]:
+    """What installed packages need at run time, and the host no longer supplies."""
+    # With another Python, the packages that a project needs are built again for that one.
+    changed = {key for key, _, _ in changed_tools(universe.system)} - {python.KEY}
+    for package in universe.system.installed if changed else ():
+        for requirement in universe.requirements(Build(package, package.use)):
+            concerned = any(need.key in changed for need in leaves(requirement.node))
+            if concerned and not universe.start.holds(requirement.node):
+                yield Requirement(
+                    None, f"the host has changed, and {package} needs", requirement.node
+                )
 
 
 def _contradicts_project(universe: Universe, table: Table, package: Installed) -> bool:
