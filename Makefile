@@ -4,11 +4,20 @@ VENV := .venv-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info
 BIN := $(CURDIR)/$(VENV)/bin
 SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md')
 
-.PHONY: demo test lint bench doc clean venv system-packages
+.PHONY: demo real test lint bench doc clean venv system-packages
 
 demo: $(VENV)/.demo
 	rm -rf build/demo
 	PATH="$(BIN):$$PATH" data/examples/demo.sh build/demo
+
+# CMake and Meson come from PyPI, because the host's may be too old for the repository's eclasses.
+real: $(VENV)/.demo
+	$(if $(GENTOO_REPO),,$(error name a Gentoo repository: make real GENTOO_REPO=PATH))
+	rm -rf build/real
+	$(PYTHON) -m venv build/real/tools
+	build/real/tools/bin/pip install --quiet cmake meson ninja
+	PATH="$(BIN):$(CURDIR)/build/real/tools/bin:$$PATH" \
+		data/examples/real/run.sh "$(GENTOO_REPO)" build/real
 
 test: $(VENV)/.dev system-packages
 	"$(BIN)/pytest" --numprocesses=auto --dist=worksteal $(PYTEST_OPTIONS)
