@@ -4,7 +4,8 @@ import re
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.site import Site
+from tests.support.eclasses import make_like_gentoo
+from tests.support.site import Site, cli
 
 settings.register_profile(
     "seeded",
@@ -53,3 +54,15 @@ def site(tmp_path):
 @pytest.fixture(params=["pkgcore", "portage"])
 def backend(request):
     return request.param
+
+
+@pytest.fixture
+def guest(site):
+    """Runs a command on the site's project, as on a host that has only a Gentoo repository."""
+    options = make_like_gentoo(site)
+    site.prefix = site.top / "prefix"
+
+    def run(command, *arguments, **more):
+        return cli(command, site.project, *options, *arguments, **more)
+
+    return run

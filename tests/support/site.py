@@ -194,3 +194,14 @@ class Site:
 
     def plan_json(self, *arguments, status=0):
         return json.loads(self.run("plan", "--format", "json", *arguments, status=status).stdout)
+
+
+def run_bare(*command):
+    """What a program prints with an empty environment."""
+    return subprocess.check_output(command, env={}, text=True)
+
+
+def fake_program(directory, name, said):
+    path = write(directory, {name: f"#!/bin/sh\necho '{said}'\n"}) / name
+    path.chmod(0o755)
+    return path

@@ -102,7 +102,7 @@ class Inventory:
         firsts = [entry["packages"][0] for entry in known_programs().values()]
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(self.tools, firsts))
-        declared = (override.key for override in self._overrides if override.version)
+        declared = (override.key for override in self._overrides if not override.removes)
         keys = {*self._programs, *programs.FROM_FILES, python.KEY, python.EXEC_KEY, *declared}
         return [tool for key in sorted(keys) for tool in self.tools(key)]
 

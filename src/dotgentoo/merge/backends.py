@@ -23,6 +23,7 @@ _HARMLESS = re.compile(
 )
 _ONE_PLAIN_PACKAGE = (
     "-binpkg-multi-instance -binpkg-request-signature -binpkg-signing -compress-index -getbinpkg"
+    " -pkgdir-index-trusted"
 )
 
 

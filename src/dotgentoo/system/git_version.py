@@ -21,7 +21,8 @@ _BUILD_FILE = re.compile(
     r"|.*\.(am|bash|cmake|ebuild|eclass|in|m4|mak|mk|sh)"
 )
 _ASKS_GIT = re.compile(
-    rb"(?i:git)\w*\b.{0,120}?\b(describe|rev-parse|rev-list|log -|show -s)|vcs_tag\s*\("
+    rb"(?:\b|_)(?i:git)(?:_\w*)?\b[\s\S]{0,120}?\b(describe|rev-parse|rev-list|log -|show -s)"
+    rb"|vcs_tag\s*\("
     rb"|setuptools[-_](scm|git)|use_scm_version|hatch[-_]vcs|flit[-_]scm|vcs[-_]versioning"
     rb"|versioneer|versioningit|dynamic-versioning|\bpbr\b|source\s*=\s*.(scm|vcs)\b"
 )
