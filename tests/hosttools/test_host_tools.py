@@ -223,3 +223,21 @@ def test_config_chooses_a_python_without_running_the_ebuild(site, guest):
     assert f'PYTHON_TARGETS="{HOSTS}"' in (site.top / "out/make.conf").read_text()
     assert not (site.top / "ran").exists()
     assert "embedded" in cli("plan", site.project, "--host-tools").stderr
+
+
+def test_the_modules_that_come_with_perl_count(site, planned):
+    site.add("virtual/perl-File-Spec-99", RDEPEND="dev-lang/perl")
+    site.ebuild(RDEPEND=">=virtual/perl-File-Spec-3.270.0 virtual/perl-Scalar-List-Utils")
+    assert planned() == []
+    site.ebuild(RDEPEND=">=virtual/perl-File-Spec-99")
+    assert planned() == ["virtual/perl-File-Spec-99"]
+
+
+def test_perl_finds_the_prefixs_modules(site, guest):
+    into = "insinto $(perl -MConfig -e 'print $Config{installvendorlib}')"
+    script = "newbin - ask <<< $'#!/usr/bin/env perl\\nuse Mine; print Mine::word'"
+    site.ebuild(
+        f"src_install() {{ {into}; newins - Mine.pm <<< 'sub Mine::word {{42}} 1'; {script}; }}"
+    )
+    guest("install", "--prefix", site.prefix)
+    assert run_bare(site.prefix / "usr/bin/ask") == "42"

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..errors import InputError
-from . import programs, python
+from . import perl, programs, python
 from .overrides import Override, read_overrides
 from .probing import Prober, host_path, known_programs
 from .python import Python
@@ -55,6 +55,9 @@ class Inventory:
             return [chosen.as_tool() for chosen in self._pythons]
         if key == python.EXEC_KEY:
             return [python.python_exec(self._targets, self._all_targets)] if self._targets else []
+        if key.startswith(perl.VIRTUALS):
+            perls = self.tools("dev-lang/perl")
+            return perl.core_module(self.prober, perls[0], key) if perls else []
         if key in programs.FROM_FILES:
             return list(programs.FROM_FILES[key]())
         name = self._programs.get(key)
@@ -99,6 +102,7 @@ class Inventory:
         return self._known[key]
 
     def all(self) -> list[HostTool]:
+        """Without the parts of Perl, which are many, and which only the planner asks about."""
         firsts = [entry["packages"][0] for entry in known_programs().values()]
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(self.tools, firsts))

@@ -16,6 +16,7 @@ from ..files import write_atomically
 from ..locations import cache_home, config_home, shipped
 
 _TIMEOUT = 20
+_MAX_ANSWER = 100_000
 
 
 @cache
@@ -88,4 +89,4 @@ class Prober:
             )
         except (OSError, subprocess.SubprocessError):
             return None
-        return (result.stdout or result.stderr)[:10_000] if result.returncode == 0 else None
+        return (result.stdout or result.stderr)[:_MAX_ANSWER] if result.returncode == 0 else None

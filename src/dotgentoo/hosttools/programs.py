@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..locations import shipped
+from . import perl
 from .probing import Prober, known_programs
-from .tool import Files, HostTool, Link
+from .tool import HostTool, Link
 
 _KERNEL_VERSION = Path("/usr/include/linux/version.h")
 _GNUCONFIG = ("gnuconfig", "misc", "automake-*", "libtool/build-aux")
@@ -28,16 +28,6 @@ def _version(prober: Prober, program: str, arguments: list[str]) -> str | None:
     return found[0] if found else "0"
 
 
-def _perl_files(prober: Prober, program: str) -> Files:
-    """Modules that the prefix installs are outside the host's ``@INC``."""
-    question = 'print "@Config{qw(installvendorarch installvendorlib)}"'
-    said = prober.ask(program, ["-MConfig", "-e", question]) or ""
-    directories = [f"@EPREFIX@{path}" for path in said.split() if re.fullmatch(r"[\w/.+-]+", path)]
-    script = (shipped("data") / "prefix/perl").read_text()
-    script = script.replace("@MODULES@", ":".join(directories))
-    return {"usr/bin/perl": script.replace("@PERL@", program.replace("'", "'\\''"))}
-
-
 def from_program(prober: Prober, name: str, program: str | None = None) -> list[HostTool]:
     entry = known_programs()[name]
     program = program or prober.which(name)
@@ -49,7 +39,8 @@ def from_program(prober: Prober, name: str, program: str | None = None) -> list[
     flags |= {flag: bool(prober.which(other)) for flag, other in entry.get("use_if", {}).items()}
     slot = entry.get("slot", "0").format(*version.split("."), "0")
     links = {path: Link(program) for path in entry.get("links", ())}
-    files = _perl_files(prober, program) if name == "perl" else links
+    if (files := perl.prefix_files(prober, program) if name == "perl" else links) is None:
+        return []
     only = entry.get("build_only", False)
     return [
         HostTool(key, version, slot, flags, Path(program), only, files) for key in entry["packages"]

@@ -1,7 +1,9 @@
 """Chooses the Python for a place that uses the host's tools."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 
 VARIABLES = ("PYTHON_TARGETS", "PYTHON_SINGLE_TARGET")
 _GROUPS = tuple(f"{name.lower()}_" for name in VARIABLES)
+#: A target, and the host's Python for it; None if it is, or has to be, built.
+_Candidate = tuple[str, Python | None]
 
 
 def _slot(target: str) -> str:
@@ -36,50 +40,95 @@ def _targets_in(flags: frozenset[str]) -> set[str]:
 class _Fit(NamedTuple):
     """How badly a Python suits a project's dependencies."""
 
-    #: Whether one of them has no version for it, or the host's is too old or lacks a module.
-    impossible: bool = False
+    #: Those that have no version for it. A host's that is too old or lacks a module counts too.
+    misfits: int = 0
     #: Whether one of them has only versions for it that are not accepted.
     needs_keywords: bool = False
 
 
-def _python_atoms(system: "System", package: Source, target: str) -> Iterator[tuple[Any, str]]:
-    """The dependencies that go with a target, each with the text of its USE dependencies."""
+def _likely_atoms(
+    system: "System", spec: depspec.Spec, use: set[str], target: str
+) -> Iterator[str]:
+    """Of an any-of group, the alternative for this Python; else the first, unless one is there."""
+    for member in spec:
+        if isinstance(member, str):
+            yield from [member] * (member[0] != "!")
+        elif member.operator == "||":
+            ways = [list(_likely_atoms(system, (way,), use, target)) for way in member.members]
+            marks = (target, f":{_slot(target)}")
+            own = [way for way in ways if any(mark in word for word in way for mark in marks)]
+            there = [way for way in ways if way and all(_is_there(system, word) for word in way)]
+            yield from next(iter([*own, *there, *ways]), ())
+        elif member.applies(use):
+            yield from _likely_atoms(system, member.members, use, target)
+
+
+@cache
+def _without_flags(word: str) -> Any:
+    return atom(word.partition("[")[0])
+
+
+def _is_there(system: "System", word: str) -> bool:
+    wanted = _without_flags(word)
+    if wanted.key in (python.KEY, python.EXEC_KEY):
+        return False
+    at_hand = (*system.installed.own_versions(wanted.key), *system.supplied(wanted.key))
+    return any(matches(wanted, package) for package in at_hand)
+
+
+def _dependencies(system: "System", package: Source, target: str) -> Iterator[str]:
     own = {flag for flag in system.flags.of(package).use if not flag.startswith(_GROUPS)}
     use = own | {group + target for group in _GROUPS}
     for key in DEPENDENCY_KEYS:
-        with suppress(ValueError, MalformedAtom):
-            for word in depspec.words(package.spec(key), use):
-                name, _, flags = word.partition("[")
-                if word[0] != "!" and (target in flags or python.KEY in name):
-                    yield atom(name), flags.rstrip("]")
+        # The planner reports what cannot be parsed.
+        with suppress(ValueError, IndexError, MalformedAtom):
+            for word in _likely_atoms(system, package.spec(key), use, target):
+                if _without_flags(word) and (target in word or not _is_there(system, word)):
+                    yield word
 
 
-def _satisfies(host: Python, wanted: Any, flags: str) -> bool:
-    plain = (flag.removesuffix("(+)").removesuffix("(-)") for flag in flags.split(","))
-    return matches(wanted, Supplied(host.as_tool())) and all(host.flags.get(f, True) for f in plain)
+def _lacks(target: str, host: Python | None, word: str) -> bool:
+    """Whether a dependency on Python itself goes unmet."""
+    wanted = _without_flags(word)
+    if host is None or wanted.slot not in (None, host.slot):
+        return wanted.slot not in (None, _slot(target))
+    flags = re.findall(r"(?<=[\[,])(\w+)(\(\+\))?(?=[,(\]])", word)
+    has_flags = all(host.flags.get(flag, bool(default)) for flag, default in flags)
+    return not (has_flags and matches(wanted, Supplied(host.as_tool())))
 
 
 def _fit(system: "System", target: str, host: Python | None) -> _Fit:
-    """Follows the dependencies that must be built for the same Python."""
-    needs_keywords = False
-    queue = [system.target]
+    """An estimate from the best version of each dependency; it does not backtrack."""
+    misfits, needs_keywords = 0, False
+    queue, seen = [system.target], set()
     for package in queue:
-        for wanted, flags in _python_atoms(system, package, target):
+        for word in _dependencies(system, package, target):
+            wanted = _without_flags(word)
+            if word in seen or wanted.key == python.EXEC_KEY:
+                continue
+            seen.add(word)
             if wanted.key == python.KEY:
-                if host and wanted.slot == host.slot and not _satisfies(host, wanted, flags):
-                    return _Fit(impossible=True)
+                misfits += _lacks(target, host, word)
                 continue
             versions = [s for s in system.catalog.versions(wanted.key) if matches(wanted, s)]
-            if target not in flags or not versions or wanted.key == python.EXEC_KEY:
-                continue
-            able = [source for source in versions if target in _targets_in(source.iuse)]
-            if not able:
-                return _Fit(impossible=True)
-            best = next((s for s in able if not system.visibility.missing_keyword(s)), None)
-            needs_keywords |= best is None
-            if (best or able[0]) not in queue:
-                queue.append(best or able[0])
-    return _Fit(False, needs_keywords)
+            able = (s for s in versions if not s.broken and _is_for(system, s, target))
+            if best := next((s for s in able if not system.visibility.missing_keyword(s)), None):
+                queue += [best] * (best not in queue)
+            elif any(_targets_in(source.iuse) for source in versions):
+                testing = [s for s in versions if _is_for(system, s, target) and s.get("KEYWORDS")]
+                misfits += not testing
+                needs_keywords |= bool(testing)
+                queue += [source for source in testing[:1] if source not in queue]
+    return _Fit(misfits, needs_keywords)
+
+
+def _is_for(system: "System", package: Source, target: str) -> bool:
+    """Whether it can be built for a Python, or has no use for any."""
+    targets = _targets_in(package.iuse)
+    needed = "python" in package.get("REQUIRED_USE") and (
+        "python" not in package.iuse or "python" in system.flags.of(package).use
+    )
+    return target in targets or not (targets and needed)
 
 
 def _of_project(system: "System", supported: Sequence[str], *, run_ebuild: bool) -> list[str]:
@@ -100,20 +149,16 @@ def _choose(
     in_use: set[str],
     *,
     run_ebuild: bool,
-) -> tuple[str, Python | None]:
+) -> _Candidate:
     default = minor_of(next(iter(system.variables.get(VARIABLES[1]).split()), "")) or 99
     built = {p.slot for p in system.installed.own_versions(python.KEY)}
 
-    def rank(candidate: tuple[str, Python | None]) -> tuple[object, ...]:
+    def preference(candidate: _Candidate) -> tuple[object, ...]:
         target, host = candidate
-        fit = _fit(system, target, host) if run_ebuild else _Fit()
         minor = minor_of(target) or 0
         return (
-            fit.impossible,
-            host is None and _slot(target) not in built,
             not (host and host.is_named),
             target not in in_use,
-            fit.needs_keywords,
             host is not None and not host.has_headers,
             host is not None and not host.on_path,
             # Packages take up a new version slowly, and drop an old one late.
@@ -121,14 +166,28 @@ def _choose(
             abs(minor - default),
         )
 
-    candidates: list[tuple[str, Python | None]] = [
-        (host.target, host) for host in hosts if host.target in possible and host.slot not in built
+    at_hand: list[_Candidate] = [
+        *(
+            (host.target, host)
+            for host in hosts
+            if host.target in possible and host.slot not in built
+        ),
+        *((target, None) for target in possible if _slot(target) in built),
     ]
-    at_hand = [*candidates, *((t, None) for t in possible if _slot(t) in built)]
-    best = min(at_hand, key=rank, default=None)
-    if best is None or rank(best)[0]:
-        return min([*at_hand, *((target, None) for target in possible)], key=rank)
-    return best
+    to_build: list[_Candidate] = [
+        (target, None) for target in possible if _slot(target) not in built
+    ]
+    tried: list[tuple[int, int, bool, int, _Candidate]] = []
+    for builds, candidates in enumerate((at_hand, to_build)):
+        for target, host in sorted(candidates, key=preference):
+            misfits, needs_keywords = _fit(system, target, host) if run_ebuild else _Fit()
+            settled = target in in_use or (host is not None and host.is_named)
+            if not misfits and (settled or not needs_keywords):
+                return target, host
+            tried.append((misfits, builds, needs_keywords, len(tried), (target, host)))
+        if tried and not min(tried)[0]:
+            break
+    return min(tried)[-1]
 
 
 def choose_python(system: "System", inventory: Inventory, *, run_ebuild: bool) -> dict[str, str]:
