@@ -36,6 +36,21 @@ _DOTGENTOO_ECLASS=1
 # The directory that holds the project's files.  dotgentoo sets it to
 # a snapshot of the working tree.
 
+# @ECLASS_VARIABLE: DOTGENTOO_GIT_DESCRIBE
+# @USER_VARIABLE
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# What "git describe --tags --always --dirty" prints in the project's
+# checkout, such as v1.2-3-g4f1c2ab.  dotgentoo sets it for every
+# ebuild if git tracks the project.
+
+# @ECLASS_VARIABLE: DOTGENTOO_GIT_COMMIT
+# @USER_VARIABLE
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# The full hash of the commit that is checked out.  dotgentoo sets it
+# together with DOTGENTOO_GIT_DESCRIBE.
+
 # @FUNCTION: dotgentoo_src_unpack
 # @DESCRIPTION:
 # Copy the working tree to S, after unpacking anything from SRC_URI.

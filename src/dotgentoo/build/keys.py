@@ -89,7 +89,7 @@ class Keys:
         )
         tree = self._working_tree if reads_tree else None
         uses_git = (reads_tree and self._system.uses_git) or any(
-            git_version.VARIABLES in script.read_bytes() for script in scripts
+            git_version.names_variables(script.read_bytes()) for script in scripts
         )
         checkout = self._system.checkout if uses_git else None
         return {

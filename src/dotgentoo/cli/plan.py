@@ -36,7 +36,8 @@ def save(system: System, plan: Plan, options: Namespace) -> None:
 def show(system: System, plan: Plan, options: Namespace) -> int:
     """Print a plan. The status is 1 while it needs changes."""
     accept = accepted_kinds(options)
-    if not (system.place.is_prefix or is_gentoo() or system.repositories.embedded):
+    unasked = system.repositories.embedded and not options.root
+    if not (system.place.is_prefix or is_gentoo() or unasked):
         notify(f"{system.root} is a root, built for /usr; programs run in place with --prefix DIR")
     changes = list(render.as_changes(plan, accept, paint))
     if options.format == "json":

@@ -127,7 +127,9 @@ def find_pythons(prober: Prober, slots: Sequence[str] | None) -> Iterator[Python
             unwanted = slots is not None and "." in named and named not in slots
             # A copy in a virtual environment goes with that environment.
             copied = os.path.exists(real.parents[1] / "pyvenv.cfg")
-            if real in seen or unwanted or copied or is_shim(str(directory / name)):
+            # Gentoo's python3 leads to a wrapper, which goes by the name that it is called by.
+            wrapper = is_shim(str(directory / name)) or not _NAME.fullmatch(real.name)
+            if real in seen or unwanted or copied or wrapper:
                 continue
             seen.add(real)
             python = describe(prober, real, on_path=directory in listed)

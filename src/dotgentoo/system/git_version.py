@@ -12,8 +12,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..store.addresses import git_environment
 
-#: All our variables begin with it.
-VARIABLES = b"DOTGENTOO_GIT_"
+_VARIABLES = b"DOTGENTOO_GIT_"
 _MAX_SCANNED_BYTES = 2**20
 _BUILD_FILE = re.compile(
     r"(GNUm|[Mm])akefile.*|CMakeLists\.txt|meson\.build|configure.*|pyproject\.toml|hatch\.toml"
@@ -138,10 +137,15 @@ def _scanned(top: Path) -> Iterator[tuple[str, bytes]]:
                     yield name, file.read()
 
 
+def names_variables(script: bytes) -> bool:
+    """Outside its comments, which is where an eclass documents them."""
+    return any(_VARIABLES in line and not line.startswith(b"#") for line in script.splitlines())
+
+
 def asks_git(*trees: Path) -> bool:
     """Whether a file names our variables, or a build file takes a version from git."""
     return any(
-        VARIABLES in content or (_BUILD_FILE.fullmatch(name) and _ASKS_GIT.search(content))
+        _VARIABLES in content or (_BUILD_FILE.fullmatch(name) and _ASKS_GIT.search(content))
         for tree in trees
         for name, content in _scanned(tree)
     )
