@@ -1,6 +1,5 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2015,SC2153
 # Many ebuilds ignore EPREFIX. After src_install, make their image one that works in the prefix.
-# shellcheck disable=SC2153
 
 # An ebuild may mix helpers, which install below ED, with paths such as ${D}/usr/bin. Links let
 # both lead to the same directory.
