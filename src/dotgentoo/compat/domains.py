@@ -55,6 +55,10 @@ def load_config(
             {"class": _section_for(tree, "repo"), "default": default}
         )
     vdb = config["vdb"].dict
+    if config.root == "/" and (prefix := config["livefs"].dict.get("EPREFIX")):
+        config["livefs"].dict["prefix"] = prefix
+        for section in (vdb, config["world"].dict):
+            section["location"] = prefix + section["location"]
     if not Path(vdb["location"]).is_dir():
         # pkgcore cannot list a database that is not there, and a query must not create one.
         vdb["location"] = str(directory / "dotgentoo/empty")

@@ -3,7 +3,7 @@
 ``python -m dotgentoo.compat.launcher CONFIG TOOL [ARGUMENT...]``
 
 The tool is stock, but for three things: it writes no metadata into repositories, it has the
-``repairs``, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
+``*repairs``, and ``DOTGENTOO_STEP_USE`` makes it build with exactly those flags.
 ``DOTGENTOO_STEP_PACKAGES`` names a directory of binary packages.
 """
 
@@ -18,6 +18,7 @@ from typing import Any
 from . import repairs
 
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
+_BUILDERS = ("pmerge", "pebuild")
 
 
 def configured_trees(directory: Path) -> dict[str, Any]:
@@ -65,11 +66,23 @@ def _use_configuration(directory: Path) -> None:
     commandline.load_config = load
 
 
+def _repair_builds() -> None:
+    from . import helper_repairs, image_repairs, phase_repairs, prefix_repairs
+
+    phase_repairs.apply()
+    helper_repairs.apply()
+    image_repairs.apply()
+    if prefix := os.environ.get("EPREFIX"):
+        prefix_repairs.apply_for(prefix)
+
+
 def main() -> None:
     directory, *sys.argv = sys.argv[1:]
     # Loading warns when bash is too old for the newest EAPI, which no ebuild here may use.
     logging.disable(logging.WARNING)
     repairs.apply_all(os.environ.get("ROOT", ""))
+    if sys.argv[0] in _BUILDERS:
+        _repair_builds()
     if sys.argv[0] == "pmerge" and not {"--nodeps", "-O"}.isdisjoint(sys.argv):
         repairs.record_dependencies_despite_nodeps()
     _use_configuration(Path(directory))

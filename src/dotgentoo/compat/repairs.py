@@ -55,8 +55,18 @@ def _keep_edited_configuration() -> None:
     """On unmerging, pkgcore compares a protected file with itself, and so always removes it."""
     from pkgcore.ebuild import triggers
 
+    # Nor does it know then what the configuration protects.
+    lists: list[list[str]] = []
+
+    @wrapping(triggers.GenerateTriggers, "__init__")
+    def note_lists(stock: Any, self: Any, *args: Any) -> None:
+        stock(self, *args)
+        # Portage's make.globals has this.
+        self.opts["CONFIG_PROTECT_MASK"] = [*self.opts["CONFIG_PROTECT_MASK"], "/etc/env.d"]
+        lists[:] = self.opts["CONFIG_PROTECT"], self.opts["CONFIG_PROTECT_MASK"]
+
     def trigger(self: Any, engine: Any, existing: Any, leaving: Any) -> None:
-        protected = triggers.gen_config_protect_filter(engine.offset).match
+        protected = triggers.gen_config_protect_filter(engine.offset, *lists).match
         recorded = engine.csets["raw_old_cset"]
         for file in [file for file in leaving.iterfiles() if protected(file.location)]:
             if not triggers.simple_chksum_compare(recorded[file], file):
@@ -99,6 +109,18 @@ def _run_tests_when_asked() -> None:
         stock(self, domain, package, *args, **kwargs)
 
 
+def _end_the_world_files_last_line() -> None:
+    """Or a line that someone appends would join it."""
+    from pkgcore.pkgsets.filelist import FileList
+
+    @wrapping(FileList, "flush")
+    def flush(stock: Any, self: Any) -> None:
+        stock(self)
+        with open(self.path, "rb+") as file:
+            if file.read()[-1:] not in (b"", b"\n"):
+                file.write(b"\n")
+
+
 def record_dependencies_despite_nodeps() -> None:
     """``--nodeps`` blanks a package's dependencies, also in the database. Only skip them."""
     from pkgcore.repository import misc
@@ -118,6 +140,7 @@ def apply_all(root: str) -> None:
     _merge_binary_packages()
     _run_tests_when_asked()
     _keep_extended_attributes()
+    _end_the_world_files_last_line()
     if root := root.rstrip("/"):
         from . import root_repairs
 

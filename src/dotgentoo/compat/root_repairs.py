@@ -3,7 +3,6 @@
 from types import SimpleNamespace
 from typing import Any
 
-from pkgcore.ebuild import ebd_ipc
 from pkgcore.ebuild import triggers as ebuild_triggers
 from pkgcore.fs.contents import contentsSet
 from pkgcore.merge import triggers
@@ -28,47 +27,40 @@ def _unmerge_below_root() -> None:
     MergeEngine.uninstall = classmethod(uninstall)
 
 
-def _protect_below_root(root: str) -> None:
-    """CONFIG_PROTECT, COLLISION_IGNORE, INSTALL_MASK and file ownership."""
+def _inside(top: str, location: str) -> str:
+    return location.removeprefix(top) or "/"
 
-    def inside(location: str) -> str:
-        return location.removeprefix(root) or "/"
+
+def _moved(top: str, entry: Any) -> Any:
+    return entry.change_attributes(location=_inside(top, entry.location))
+
+
+def match_paths_below(top: str) -> None:
+    """CONFIG_PROTECT, COLLISION_IGNORE and INSTALL_MASK, in a root or a prefix."""
 
     def rooted_filter(stock: Any, offset: str, *args: Any) -> Any:
-        match = stock(root, *args).match
-        return SimpleNamespace(match=lambda location: match(inside(location)))
+        match = stock(top, *args).match
+        return SimpleNamespace(match=lambda location: match(_inside(top, location)))
 
     wrapping(ebuild_triggers, "gen_config_protect_filter")(rooted_filter)
     wrapping(ebuild_triggers, "gen_collision_ignore_filter")(rooted_filter)
+
+    @wrapping(triggers.PruneFiles, "__init__")
+    def prune(stock: Any, self: Any, matches: Any) -> Any:
+        return stock(self, lambda entry: matches(_moved(top, entry)))
+
+
+def _protect_below_root(root: str) -> None:
+    """Edited configuration files, and the files of other packages."""
 
     @wrapping(ebuild_triggers.ConfigProtectInstall, "trigger")
     def protect(stock: Any, self: Any, engine: Any, *csets: Any) -> Any:
         # It would add the root a second time.
         return stock(self, SimpleNamespace(offset="/"), *csets)
 
-    def moved(entry: Any) -> Any:
-        return entry.change_attributes(location=inside(entry.location))
-
     @wrapping(ebuild_triggers.ProtectOwned, "collision")
     def collision(stock: Any, self: Any, colliding: Any) -> Any:
-        return stock(self, contentsSet(map(moved, colliding)))
-
-    @wrapping(triggers.PruneFiles, "__init__")
-    def prune(stock: Any, self: Any, matches: Any) -> Any:
-        return stock(self, lambda entry: matches(moved(entry)))
-
-
-def _answer_queries_from_root() -> None:
-    """``has_version`` dies unless the root is ``/``. All that a plan builds is in the one root."""
-
-    @wrapping(ebd_ipc._QueryCmd, "parse_args")
-    def parse_args(stock: Any, self: Any, *args: Any) -> Any:
-        try:
-            return stock(self, *args)
-        except ebd_ipc.IpcCommandError as error:
-            if "prefix support" not in error.msg:
-                raise
-            return self.opts
+        return stock(self, contentsSet(_moved(root, entry) for entry in colliding))
 
 
 def _package_without_root(root: str) -> None:
@@ -84,5 +76,5 @@ def _package_without_root(root: str) -> None:
 def apply_for(root: str) -> None:
     _package_without_root(root)
     _unmerge_below_root()
+    match_paths_below(root)
     _protect_below_root(root)
-    _answer_queries_from_root()
