@@ -16,6 +16,7 @@ from ..system.journal import record_unfinished, state_directory, unfinished_plac
 from ..system.tools import prepare_root, refuse_foreign_slash
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
 from .logs import Output, failure, notices, run_logged
+from .pkgcore_limits import refuse_unsupported
 
 _held: set[Path] = set()
 
@@ -84,6 +85,8 @@ def install(
     if backend not in BACKENDS:
         raise InputError(f"unknown backend {backend!r}", remedy=f"use {' or '.join(BACKENDS)}")
     require_accepted(plan, accept)
+    if backend == "pkgcore":
+        refuse_unsupported(system, plan)
     jobs = (portage_jobs if backend == "portage" else pkgcore_jobs)(system, plan, arguments)
     with holding_root(system):
         try:
