@@ -102,3 +102,8 @@ def test_a_matrix_for_a_prefix(site, guest, monkeypatch):
     monkeypatch.setenv("FEATURES", "-pkgdir-index-trusted")
     guest("exec", "--prefix", site.prefix, "--", "emerge", "--usepkgonly", "t/project")
     assert run_bare(site.prefix / "usr/bin/project") == "\n"
+
+
+def test_what_pkgcore_would_build_wrongly_is_refused(site, guest):
+    site.ebuild("STRIP_MASK='*'")
+    assert "--with portage" in guest("build", "--with", "pkgcore", status=2).stderr

@@ -16,6 +16,7 @@ from ..hosttools.probing import overrides_file
 from ..locations import shipped
 from ..merge.backends import binary_job
 from ..merge.logs import Output, failure, notices, run_logged
+from ..merge.pkgcore_limits import refuse_unsupported
 from ..plan.model import Plan, Step
 from ..plan.world import Build
 from ..store import installation
@@ -52,6 +53,8 @@ class Builder:
     def __init__(
         self, system: System, plan: Plan, store: Store, backend: str, output: Output | None
     ) -> None:
+        if backend == "pkgcore":
+            refuse_unsupported(system, plan)
         self._system = system
         self._plan = plan
         self._store = store
@@ -168,6 +171,7 @@ def watched_places(system: System) -> list[str]:
         str(shipped("data") / "base"),
         str(shipped("data") / "profile"),
         str(shipped("data") / "prefix"),
+        str(shipped("data") / "pkgcore"),
         str(overrides_file()),
     ]
     places += (
