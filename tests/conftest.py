@@ -18,6 +18,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Or each of the many processes would compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Users do not have it, and it hides faults.
+os.environ.pop("PYTHONUNBUFFERED", None)
 
 
 # Slow, and about nothing in which the generations of pkgcore differ.

@@ -49,7 +49,7 @@ def _oneshot(step: Step, system: System) -> list[str]:
 
 def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
     pmerge = launcher(system, "pmerge")
-    environment = tool_environment(system) | {"PYTHONUNBUFFERED": "1"}
+    environment = tool_environment(system)
     for step in plan.steps:
         for package in step.removed:
             yield Job((), package, [*pmerge, "--unmerge", f"={package.cpvstr}"], environment)

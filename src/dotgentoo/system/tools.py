@@ -31,7 +31,9 @@ _OVERRIDDEN = (
 
 def launcher(system: System, tool: str) -> list[str]:
     """The command that runs one of pkgcore's tools on this system."""
-    return [sys.executable, "-P", "-m", "dotgentoo.compat.launcher", str(system.config_dir), tool]
+    # Unbuffered, because snakeoil closes the descriptor before Python's last flush.
+    python = [sys.executable, "-P", "-u"]
+    return [*python, "-m", "dotgentoo.compat.launcher", str(system.config_dir), tool]
 
 
 def find_emerge() -> Path | None:
