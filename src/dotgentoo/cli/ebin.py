@@ -16,7 +16,7 @@ def _generate(options: Namespace) -> int:
     inputs, output = list(map(absolute, options.inputs)), absolute(options.output)
     outcome = generate(inputs, output, given, notify, prune=options.prune)
     if options.format == "json":
-        print_json(outcome._asdict())
+        print_json({"ebins": outcome.ebins, "new": outcome.new, "damaged": outcome.damaged})
     else:
         counts = f"{outcome.ebins} ebins, {outcome.new} new builds, {outcome.damaged} damaged"
         print(f"{output / 'repo'}: {counts}")
@@ -58,7 +58,10 @@ def _matches(options: Namespace) -> list[dict[str, Any]]:
                         if nearest.changes and nearest.possible
                         else None
                     )
-                    builds = [match._asdict() for match in matches]
+                    builds = [
+                        {"flags": match.flags, "changes": match.changes, "possible": match.possible}
+                        for match in matches
+                    ]
                     found.append(
                         {
                             "cpv": package.cpvstr,

@@ -38,7 +38,12 @@ def run(options: Namespace) -> int:
             notify(f">>> ({len(found)} of {len(rows)}) {' '.join(result.use)}: {result.status}")
     results = [found[row] for row in rows]
     if options.format == "json":
-        print_json([result._asdict() for result in results])
+        print_json(
+            [
+                {"use": r.use, "status": r.status, "package": r.package, "log": r.log}
+                for r in results
+            ]
+        )
     else:
         for result in results:
             flags = " ".join(flag.rjust(len(flag.lstrip("-")) + 1) for flag in result.use)
