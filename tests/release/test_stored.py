@@ -1,0 +1,290 @@
+"""What a release has stored is opened, and all of it is used. ``freeze.py`` wrote the examples."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import dotgentoo
+from tests.release.packing import STORED, unpack
+from tests.support.site import BIN, cli, contents, run_bare, write
+from tests.support.stage import tiny_stage
+from tests.support.store import store, store_path
+from tests.support.web import web_server
+
+ALL_EXPIRED = ("--keep", "default=0", "--keep", "transient=0")
+
+
+class Example:
+    """It is unpacked over the test's home, so the store and the caches are in their usual places."""
+
+    def __init__(self, release, name, top):
+        self.top, self.root, self.project = top, top / "root", top / "project"
+        for part in ("host", name):
+            unpack(STORED / release / f"{part}.txt", top)
+        answers = top / "answers.json"
+        self.answers = json.loads(answers.read_text()) if answers.exists() else None
+
+    def run(self, command, *arguments, **options):
+        place = ("--config", self.top / "config", "--root", self.root)
+        return cli(command, self.project, *place, *arguments, **options)
+
+    def plan(self, *arguments):
+        plan = json.loads(self.run("plan", "--format", "json", *arguments).stdout)
+        return {step["cpv"]: step["use"] for step in plan["steps"]}
+
+    def need(self, atom, repository):
+        """Makes a project that needs a package from a repository of the example."""
+        name = (repository / "profiles/repo_name").read_text().strip()
+        files = {
+            "t/user/user-99999.ebuild": f'EAPI=8\nSLOT=0\nRDEPEND="{atom}"\n',
+            "overlays": f"[{name}]\nlocation = {repository}\n",
+            "package.accept_keywords": f"{atom} **\n",
+        }
+        write(self.project / ".gentoo", files)
+
+
+@pytest.fixture(params=sorted(os.listdir(STORED)))
+def example(request, tmp_path):
+    return lambda name: Example(request.param, name, tmp_path)
+
+
+def test_the_id(example):
+    stored = example("id")
+    printed = json.loads(cli("id", stored.project, "--stream", "--format", "json").stdout)
+    assert printed.items() >= stored.answers.items()
+
+
+def test_a_root_stays_the_default_place_and_its_packages_count(example):
+    stored = example("root")
+    with dotgentoo.open_system(stored.project, config=stored.top / "config") as system:
+        assert system.root == stored.top / "home/data/dotgentoo/root"
+        plan = dotgentoo.make_plan(system)
+    assert [step.cpv for step in plan.steps] == ["t/project-99999"] and not plan.changes
+
+
+def test_the_packages_of_a_root_are_replaced(example, backend):
+    stored = example("root")
+    root = stored.root = stored.top / "home/data/dotgentoo/root"
+    library = stored.top / "gentoo/t/lib"
+    newer = (library / "lib-1.ebuild").read_text().replace("0/1", "0/2")
+    write(library, {"lib-2.ebuild": newer})
+    shutil.rmtree(stored.project)
+    write(
+        stored.project, {".gentoo/t/user/user-9999.ebuild": 'EAPI=8\nSLOT=0\nRDEPEND=">=t/lib-2"'}
+    )
+    write(root, {"etc/lib.conf": "edited\n"})
+    write(stored.top, {"config/make.conf": 'CONFIG_PROTECT="/etc"\n'})
+    # Only the root's record says that t/tool was built against the old sub-slot.
+    assert list(stored.plan("--onlydeps")) == ["t/lib-2", "t/tool-1"]
+
+    stored.run("install", "--onlydeps", "--with", backend)
+    assert sorted(os.listdir(root / "var/db/pkg/t")) == ["lib-2", "project-99999", "tool-1"]
+    assert sorted(os.listdir(root / "usr/share/lib")) == ["link", "new"]
+    assert (root / "usr/share/lib/link").read_text() == "hello\n"
+    assert (root / "removed").read_text() == "built with old\n"
+    assert (root / "etc/lib.conf").read_text() == "edited\n"
+    assert (root / "var/lib/portage/world").read_text().split() == ["t/project"]
+    assert run_bare(root / "usr/bin/tool") == "tool\n"
+
+
+def test_an_unfinished_package_is_finished(example):
+    stored = example("unfinished")
+    journal = stored.root / "var/lib/dotgentoo/unfinished.json"
+    aside = journal.rename(stored.top / "aside")
+    assert stored.plan("--onlydeps") == {}
+    aside.rename(journal)
+    stored.run("install", "--onlydeps")
+    assert sorted(os.listdir(stored.root / "var/db/pkg/t")) == ["a-1", "b-1"]
+    assert "x" in (stored.root / "var/db/pkg/t/a-1/USE").read_text().split()
+    assert not journal.exists()
+
+
+def test_a_configuration_keeps_its_overlay_and_is_replaced(example):
+    stored = example("config")
+    out = stored.top / "out"
+    assert store("gc", *ALL_EXPIRED) == ""
+    query = [BIN / "pquery", "--config", out, "--no-version", "t/more[x]", "t/project", "t/lib"]
+    found = subprocess.check_output(query, text=True, stderr=subprocess.DEVNULL)
+    assert sorted(found.split()) == ["t/lib", "t/more", "t/project"]
+
+    shutil.rmtree(stored.top / "extra.git")
+    write(stored.project, {"data": "edited\n"})
+    stored.run("config", "--output", out, "--offline")
+    assert (out / "dotgentoo/source/data").read_text() == "edited\n"
+    assert "t/more x" in (out / "package.use").read_text()
+
+
+def test_the_sources_of_a_store(example):
+    stored = example("store")
+    sources = stored.answers["sources"]
+    for kind, key in sources.items():
+        store("unpack", key, stored.top / kind)
+        assert contents(stored.top / kind).keys() == {"kind"}
+        assert (stored.top / kind / "kind").read_text() == f"{kind}\n"
+    assert store("fetch", stored.top / "dir") == sources["dir"]
+    # A download would come to this proxy.
+    with web_server(stored.top / "nothing") as proxy:
+        environment = os.environ | {"http_proxy": proxy.url, "no_proxy": ""}
+        assert store("fetch", stored.answers["url"], env=environment) == sources["url"]
+    assert proxy.asked == []
+
+
+def test_the_artifacts_of_a_store(example):
+    stored = example("store")
+    before = contents(store_path() / "artifacts")
+    for file, artifact in stored.answers["specs"].items():
+        assert store("resolve", stored.top / file) == str(store_path() / "artifacts" / artifact)
+    profile = stored.top / "profile"
+    cli("profile", "make", profile, stored.answers["specs"]["top.json"], stored.answers["project"])
+    for name in ("bin/top", "bin/base", "usr/bin/tool"):
+        assert run_bare(profile / name) == f"{name.rpartition('/')[2]}\n"
+    assert (profile / "usr/share/lib/link").read_text() == "hello\n"
+    assert contents(store_path() / "artifacts") == before
+
+    # A new build uses a stored source and a registered program.
+    spec = json.loads((stored.top / "base.json").read_text()) | {"version": "2"}
+    built = store("build", input=json.dumps(spec))
+    assert run_bare(store_path() / "artifacts" / built / "bin/base") == "base\n"
+
+
+def test_the_tags_and_the_synced_repository_of_a_store(example):
+    stored = example("store")
+    assert store("gc", "--dry-run") == ""
+    assert store("gc", *ALL_EXPIRED).split() == stored.answers["not kept"]
+    (stored.top / "config/repos.conf").unlink()
+    shutil.rmtree(stored.top / "gentoo")
+    (stored.top / "config/make.profile").unlink()
+    assert list(stored.plan()) == ["t/lib-1", "t/tool-1", "t/project-99999"]
+    kept = store("gc", *ALL_EXPIRED, "--keep", "kept=0").split()
+    assert stored.answers["specs"]["top.json"] in kept and stored.answers["sources"]["file"] in kept
+
+
+def test_profiles(example):
+    stored = example("profile")
+    work = stored.top / "work"
+    removed = store("gc", *ALL_EXPIRED).split()
+    assert set(removed).isdisjoint(stored.answers.values())
+    said = cli("profile", "shell", "work", "--", "sh", "-c", "second; echo $OWN $HERE").stdout
+    own = store_path() / "artifacts" / stored.answers["second"]
+    assert said == f"second\n{own} {work}/share\n"
+    cli("profile", "rollback", "work")
+    assert os.listdir(work / "bin") == ["first"]
+    cli("profile", "make", work, "work", "copy")
+    assert work.resolve().name == "3"
+    assert [run_bare(work / "bin" / name) for name in ("first", "copied")] == [
+        "first\n",
+        "copied\n",
+    ]
+
+
+def test_a_lock_file(example):
+    stored = example("lock")
+    file = stored.project / ".gentoo/dotgentoo.lock"
+    pinned, text = {"t/lib-1", "t/more-1", "t/project-99999"}, file.read_text()
+    assert store("gc", *ALL_EXPIRED) == ""
+    assert stored.plan("--offline").keys() == pinned
+    assert stored.run("lock").stdout == "" and file.read_text() == text
+
+    # The stage has no shell, so the run ends once it is unpacked.
+    server = write(stored.top / "server", {"scripts/initialize/stemgentoo/12-end.sh": "clean_exit"})
+    (server / "scripts/initialize/stemgentoo/12-end.sh").chmod(0o755)
+    cli("server", "stemgentoo", "initialize", "--lock", stored.project, cwd=server)
+    assert (server / "roots/stemgentoo/root/etc/release").read_text() == "pinned\n"
+
+    # Another machine has an empty store, and the files that are pinned by content.
+    (stored.top / "gentoo/t/lib/lib-2.ebuild").unlink()
+    store_path().rename(stored.top / "aside")
+    assert stored.plan().keys() == pinned
+
+
+def test_a_servers_roots(example):
+    stored = example("server")
+    server = stored.top / "server"
+    identity = stored.answers[0]["id"]
+    root = server / "roots" / identity / "root"
+    programs = ["tar", "-xf", tiny_stage(stored.top), "--skip-old-files", "--no-same-owner"]
+    subprocess.run([*programs, "-C", root], check=True)
+    listed = json.loads(cli("server", "list", "--format", "json", cwd=server).stdout)
+    for now, then in zip(listed, stored.answers, strict=True):
+        assert now.items() >= then.items()
+    assert cli("server", "gc", "--dry-run", cwd=server).stdout == ""
+
+    (root / "calls").unlink()
+    write(stored.project, {"new": ""})
+    assert "warning: the stem" not in cli("server", identity[:8], "update", cwd=server).stderr
+    assert (server / "trail").read_text() == "server root project t/project\n"
+    # --install is remembered, with the place of the working tree.
+    assert re.search(r"(?<!--onlydeps) =t/project-99999\n", (root / "calls").read_text())
+    assert (root / "var/lib/dotgentoo/source/new").exists()
+    # What the release laid over the root is replaced, not added to.
+    settings = "".join(p.read_text() for p in root.glob("etc/portage/**/*") if p.is_file())
+    for line in ("t/lib old", 'CFLAGS="-O1"', "[project-dotgentoo]", "source /etc/portage/make"):
+        assert settings.count(line) == 1, line
+    # Its binary packages are still the ones that were kept apart for its CFLAGS.
+    assert len(list(server.glob("cache/binpkgs-*"))) == 1
+
+
+@pytest.mark.parametrize(("flag", "manager"), [("a", "portage"), ("-a", "pkgcore")])
+def test_ebins_are_installed(example, flag, manager):
+    stored = example("ebin")
+    site = stored.top / "site"
+    stored.need("t/project", site / "repo")
+    with web_server(site) as server:
+        files = {
+            "site/repo/profiles/thirdpartymirrors": f"binhost\t{server.url}/mirror\n",
+            "config/make.conf": f'GENTOO_MIRRORS="{server.url}/none"\n',
+            "config/package.use": f"t/project {flag}\n",
+        }
+        write(stored.top, files)
+        stored.run("install", "--onlydeps", "--with", manager)
+    assert (stored.root / "usr/share/flags").read_text() == f"{flag} -b\n"
+    assert (stored.root / "saved").read_text() == f"{flag}\n"
+
+
+def test_ebins_are_matched_and_generated_again(example):
+    stored = example("ebin")
+    site, config = stored.top / "site", stored.top / "config"
+    match = ("ebin", "match", "--config", config, "--repo", f"built={site}/repo")
+    (ebin,) = json.loads(cli(*match, "--format", "json").stdout)
+    assert [build["flags"] for build in ebin["builds"]] == [["-a", "-b"], ["a", "-b"]]
+
+    def published():
+        names = ("t/project/Manifest", "profiles/repo_name", "profiles/thirdpartymirrors")
+        return contents(site / "mirror").keys(), [(site / "repo" / n).read_text() for n in names]
+
+    before = published()
+    shutil.rmtree(site / "repo")
+    generate = ("ebin", "generate", stored.top / "packages", "--output", site, "--prune")
+    outcome = json.loads(cli(*generate, "--format", "json").stdout)
+    assert (outcome["ebins"], outcome["new"], outcome["damaged"]) == (1, 0, 0)
+    assert published() == before
+
+
+def test_an_export_is_installed_and_replaced(example):
+    stored = example("export")
+    exported = stored.top / "exported"
+    stored.need("t/motd", exported)
+    stored.run("install", "--onlydeps")
+    assert (stored.root / "usr/share/banner").read_text() == "*** Welcome ***\n"
+
+    before = contents(exported).keys()
+    write(exported, {"stale": ""})
+    # The Manifests of the groups are the release's too.
+    said = cli("include", "export", stored.top / "grouped", "--output", exported).stderr
+    assert "warning" not in said
+    assert contents(exported).keys() >= before and not (exported / "stale").exists()
+
+
+def test_cached_metadata_is_used(example):
+    stored = example("caches")
+    entries = list(stored.top.glob("home/cache/dotgentoo/metadata-*/**/t/*"))
+    assert len(entries) == len(stored.answers["steps"])
+    # A flag that no ebuild has shows where the metadata has come from.
+    for entry in entries:
+        lines = (line for line in entry.read_text().splitlines() if not line.startswith("IUSE="))
+        entry.write_text("\n".join(["IUSE=+cached", *lines, ""]))
+    assert stored.plan() == {step["cpv"]: ["cached"] for step in stored.answers["steps"]}
