@@ -62,6 +62,8 @@ def test_a_root_stays_the_default_place_and_its_packages_count(example):
     stored = example("root")
     with dotgentoo.open_system(stored.project, config=stored.top / "config") as system:
         assert system.root == stored.top / "home/data/dotgentoo/root"
+        # It has not become a prefix, whose ROOT is /.
+        assert f'ROOT="{system.root}"' in (system.config_dir / "make.conf").read_text().split("\n")
         plan = dotgentoo.make_plan(system)
     assert [step.cpv for step in plan.steps] == ["t/project-99999"] and not plan.changes
 
@@ -159,8 +161,9 @@ def test_the_tags_and_the_synced_repository_of_a_store(example):
     shutil.rmtree(stored.top / "gentoo")
     (stored.top / "config/make.profile").unlink()
     assert list(stored.plan()) == ["t/lib-1", "t/tool-1", "t/project-99999"]
-    kept = store("gc", *ALL_EXPIRED, "--keep", "kept=0").split()
-    assert stored.answers["specs"]["top.json"] in kept and stored.answers["sources"]["file"] in kept
+    tagged = store("gc", *ALL_EXPIRED, "--keep", "kept=0").split()
+    (synced,) = set(stored.answers["items"]) - {*stored.answers["not kept"], *tagged}
+    assert os.listdir(store_path() / "checkouts") == [synced.removeprefix("git:")]
 
 
 def test_profiles(example):
