@@ -21,7 +21,8 @@ def test_functions_flags_and_variables(playground):
     for name, released in ECLASSES.items():
         report = ["DESCRIPTION=has"]
         report += [
-            f'declare -F {f} > /dev/null && DESCRIPTION+=" {f}"' for f in released["functions"]
+            f'if declare -F {f} > /dev/null; then DESCRIPTION+=" {f}"; fi'
+            for f in released["functions"]
         ]
         report += [f'DESCRIPTION+="${{{v}:+ {v}}}"' for v in released.get("outputs", ())]
         for eapi in released["eapis"]:

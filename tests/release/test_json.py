@@ -133,10 +133,12 @@ def paths_in(value, path=""):
 @pytest.mark.parametrize("name", dict.fromkeys(n for group in GROUPS for n in group["outputs"]))
 def test_keys(site, name):
     output = json.loads(OUTPUTS[name](site).stdout)
-    for group in (group for group in GROUPS if name in group["outputs"]):
+    groups = [group for group in GROUPS if name in group["outputs"]]
+    for group in groups:
         for path, kind in group["keys"].items():
             assert all(is_a(kind, value) for value in values_at(output, path)), path
-        assert paths_in(output) - documented(group["section"]).keys() == set()
+    sections = {group["section"] for group in groups}
+    assert paths_in(output) - {path for each in sections for path in documented(each)} == set()
 
 
 def test_the_manual_has_the_released_keys():

@@ -228,7 +228,9 @@ def test_a_servers_roots(example):
     for line in ("t/lib old", 'CFLAGS="-O1"', "[project-dotgentoo]", "source /etc/portage/make"):
         assert settings.count(line) == 1, line
     # Its binary packages are still the ones that were kept apart for its CFLAGS.
-    assert len(list(server.glob("cache/binpkgs-*"))) == 1
+    (packages,) = server.glob("cache/binpkgs-*")
+    write(packages, {"mark": ""})
+    cli("server", identity[:8], "shell", "--", "test", "-e", "/var/cache/binpkgs/mark", cwd=server)
 
 
 @pytest.mark.parametrize(("flag", "manager"), [("a", "portage"), ("-a", "pkgcore")])
