@@ -20,6 +20,9 @@ class Pin(NamedTuple):
     #: Where it came from, as the project or the host wrote that. May be empty.
     source: str
 
+    def to_json(self) -> dict[str, str]:
+        return {"key": self.key, "source": self.source}
+
 
 class Lock(NamedTuple):
     repositories: Mapping[str, Pin]
@@ -29,9 +32,9 @@ class Lock(NamedTuple):
         document = {
             "format": _FORMAT,
             "repositories": {
-                name: pin._asdict() for name, pin in sorted(self.repositories.items())
+                name: pin.to_json() for name, pin in sorted(self.repositories.items())
             },
-            "stage": self.stage and self.stage._asdict(),
+            "stage": self.stage and self.stage.to_json(),
         }
         return json.dumps(document, indent=2) + "\n"
 

@@ -44,7 +44,17 @@ def as_text(report: Report) -> str:
 
 
 def as_json(report: Report) -> str:
-    rows = [vars(result) | {"path": shown(result.path)} for result in _results(report)]
+    rows = [
+        {
+            "name": r.name,
+            "severity": r.severity,
+            "path": shown(r.path),
+            "line": r.line,
+            "message": r.message,
+            "remedy": r.remedy,
+        }
+        for r in _results(report)
+    ]
     return json.dumps(rows, indent=2) + "\n"
 
 

@@ -145,7 +145,12 @@ class Matrix:
             shutil.copyfile(package, new)
             Xpak.write_xpak(str(new), dict(Xpak(str(new)).items()) | {"BUILD_ID": str(number)})
         note = {"package": str(path.relative_to(self._pkgdir)), "size": path.stat().st_size}
-        note |= identity._asdict() | {"cpv": project.cpv}
+        note |= {
+            "key": identity.key,
+            "source": identity.source,
+            "use": identity.use,
+            "cpv": project.cpv,
+        }
         write_atomically(self._pkgdir / f".matrix/{identity.key}.json", json.dumps(note))
         self._drop_superseded(identity)
         return path
