@@ -1,8 +1,8 @@
 """From a system to a checked list of builds.
 
-pkgcore's resolver proposes packages (``resolver``). A search confirms the proposal, or goes on
-where that gave up, and may change the configuration (``search``). The builds are put in order,
-some of them twice (``order``), and the result is replayed before anyone sees it (``check``).
+A search finds the packages and their flags, and may change the configuration (``solve``). The
+builds are put in order, some of them twice (``order``), and the result is replayed before anyone
+sees it (``check``). doc/solver.md follows a small request through all of that.
 """
 
 from .model import Plan

@@ -1,4 +1,4 @@
-"""Runs the resolver, the search and the scheduler until they agree on a plan."""
+"""Runs the search and the scheduler until they agree on a plan."""
 
 from dataclasses import replace
 
@@ -17,7 +17,6 @@ from .options import Cost, Options, Permit
 from .order import Schedule, Scheduler
 from .own_ebuild import check_own_ebuild
 from .requests import initial_requests, rebuilds_for_flags
-from .resolver import propose
 from .search import solve
 from .terms import Memory, Rule, Solution, Terms
 from .world import Universe
@@ -45,12 +44,6 @@ class _Planner:
 
     def plan(self, requests: list[Requirement]) -> tuple[Solution, Schedule]:
         self._requests = requests
-        if (proposed := propose(self._universe, self._memory.options, requests)) is not None:
-            terms = Terms(lambda permit: False, lambda package: package not in proposed)
-            if isinstance(solution := self._solve(terms), Solution):
-                solution, schedule = self._with_fewest_builds(solution, ())
-                if schedule.complete:
-                    return solution, schedule
         for cost in _COSTS:
             outcome = self._plan_at(cost)
             if not isinstance(outcome, Nogood):
