@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API; submodules, but for ``testing``, ar
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from .util.version import __version__ as __version__
 
 __all__ = [
     "BuildError",

@@ -12,8 +12,9 @@ from ..plan.model import Plan, Step
 from ..plan.world import Build, Universe, World
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
+from ..system.installed import Supplied
 from ..system.makeconf import LOCATIONS, stack
-from ..system.packages import Source, Supplied
+from ..system.packages import Source
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The

@@ -13,12 +13,12 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..files import write_atomically
 from ..format import Project
 from ..locations import cache_home, data_home
 from ..store.hashing import hash_document
 from ..system.snapshot import working_tree_files
+from ..util.version import __version__
 from .toolchain import host_programs
 
 # File times are this coarse, so a change this soon after another may leave no trace.

@@ -4,7 +4,7 @@ import argparse
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
-from .. import __version__
+from ..util.version import __version__
 from .actions import (
     DEBUG_HELP,
     actions_of,

@@ -23,9 +23,9 @@ from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 
 from ..errors import InputError, Notify
 from ..files import within
-from ..server.archive import member_for
 from ..store.hashing import hash_file
 from ..system.packages import parse_contents
+from ..util.archives import member_for
 
 MAX_METADATA_BYTES = 64 * 2**20
 _SUFFIXES = (".tbz2", ".xpak", ".gpkg.tar")

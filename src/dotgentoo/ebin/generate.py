@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import __version__
 from ..errors import InputError, Notify
 from ..files import locked, scratch_directory, write_atomically
 from ..store.hashing import hash_document
 from ..system.staging import REPOSITORY_NAME
+from ..util.version import __version__
 from .builds import Build, read_build
 from .bundles import LAYOUT, Bundle, is_in, store_bundles
 from .containers import Container, DamagedError, containers_in

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from lxml import etree
 
-from .. import __version__
+from ..util.version import __version__
 from .findings import Finding, Result
 
 #: The results of each directory.

@@ -9,7 +9,8 @@ from ..compat.matching import matches
 from ..errors import ACCEPTED_BY
 from ..hosttools.tool import HostTool
 from ..system import System
-from ..system.packages import Package, Supplied
+from ..system.installed import Supplied
+from ..system.packages import Package
 from .graph import breadth_first, path_to
 from .model import CHANGE_FILES, Change, Plan, Step
 from .world import Build, Universe

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..system import System
-from ..system.catalog import InstalledDatabase
-from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source, Supplied
+from ..system.installed import InstalledDatabase, Supplied
+from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from .needs import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
 
 

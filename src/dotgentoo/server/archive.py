@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import DotgentooError
+from ..util.archives import member_for
 from .mounts import mounts_below
 
 #: Paths from the root, without a leading slash.
@@ -18,14 +19,6 @@ Listing = Mapping[str, os.stat_result]
 
 #: What they hold means nothing once the root stops running.
 VOLATILE = ("proc", "run", "sys", "tmp", "var/tmp")
-_TYPES = {
-    stat.S_IFDIR: tarfile.DIRTYPE,
-    stat.S_IFLNK: tarfile.SYMTYPE,
-    stat.S_IFREG: tarfile.REGTYPE,
-    stat.S_IFCHR: tarfile.CHRTYPE,
-    stat.S_IFBLK: tarfile.BLKTYPE,
-    stat.S_IFIFO: tarfile.FIFOTYPE,
-}
 
 
 def scan(root: Path, emptied: Iterable[str]) -> Listing:
@@ -44,29 +37,6 @@ def scan(root: Path, emptied: Iterable[str]) -> Listing:
                     continue
                 found[path] = status
     return dict(sorted(found.items(), key=lambda item: os.fsencode(item[0]).split(b"/")))
-
-
-def xattrs_of(path: str) -> dict[str, bytes]:
-    """SELinux labels are the host's, not the root's."""
-    with suppress(OSError):
-        names = sorted(set(os.listxattr(path, follow_symlinks=False)) - {"security.selinux"})
-        return {name: os.getxattr(path, name, follow_symlinks=False) for name in names}
-    return {}
-
-
-def member_for(name: str, path: str, status: os.stat_result) -> tarfile.TarInfo:
-    member = tarfile.TarInfo(name)
-    member.type = _TYPES[stat.S_IFMT(status.st_mode)]
-    member.mode, member.mtime = stat.S_IMODE(status.st_mode), int(status.st_mtime)
-    member.uid, member.gid = status.st_uid, status.st_gid
-    member.devmajor, member.devminor = os.major(status.st_rdev), os.minor(status.st_rdev)
-    member.size = status.st_size if member.isfile() else 0
-    member.linkname = os.readlink(path) if member.issym() else ""
-    member.pax_headers = {
-        f"SCHILY.xattr.{key}": value.decode("utf-8", "surrogateescape")
-        for key, value in xattrs_of(path).items()
-    }
-    return member
 
 
 class _Hashing:

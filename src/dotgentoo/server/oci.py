@@ -18,7 +18,8 @@ from ..errors import Notify
 from ..files import locked, remove_tree, replacing, scratch_directory, within, write_atomically
 from ..store.hashing import hash_file
 from ..system.makeconf import read_variables
-from .archive import VOLATILE, Listing, scan, with_parents, write_archive, xattrs_of
+from ..util.archives import xattrs_of
+from .archive import VOLATILE, Listing, scan, with_parents, write_archive
 from .configure import SOURCE, repository_places
 from .machines import STEM, Machine
 

@@ -14,7 +14,7 @@ from ..files import within
 from ..linalg.elf import is_elf
 from ..linalg.loader import Loader
 from ..system import depspec
-from ..system.catalog import InstalledDatabase
+from ..system.installed import InstalledDatabase
 from ..system.packages import RUNTIME_KEYS, Installed
 
 # Written by no package, or by several.

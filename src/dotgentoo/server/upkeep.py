@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import Notify
 from ..files import locked, remove_tree
-from ..system.catalog import InstalledDatabase
+from ..system.installed import InstalledDatabase
 from .machines import STEM, Machine, machines_in
 from .mounts import detach_below
 from .oci import image_listing, stem_stamp

@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..errors import SyncError
+from ..util.git import GIT_PROTOCOLS, git_environment
 
-GIT_PROTOCOLS = ("file", "git", "http", "https", "ssh")
 SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)")
 _HOST = re.compile(r"([^\s@/-][^\s@/]*@)?(\w[\w.-]*|\[[0-9a-fA-F:.]+\])(:\d*)?")
@@ -47,13 +47,6 @@ def checked_uri(kind: str, uri: str, base: Path) -> str:
 
 def without_password(address: str) -> str:
     return re.sub(r"(?<=://)[^/@:]*:[^/@]*@", "", address)
-
-
-def git_environment() -> dict[str, str]:
-    """A hook's GIT_DIR or GIT_INDEX_FILE would describe another repository."""
-    others = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY")
-    environment = {name: value for name, value in os.environ.items() if name not in others}
-    return environment | {"GIT_ALLOW_PROTOCOL": ":".join(GIT_PROTOCOLS), "LC_ALL": "C"}
 
 
 def run_tool(command: Sequence[str], *, progress: bool = False, lock: int | None = None) -> str:

@@ -10,8 +10,8 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..errors import Notify, SyncError
+from ..util.version import __version__
 from .addresses import without_password
 
 _ATTEMPTS = 4

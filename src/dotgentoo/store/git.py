@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import InputError, SyncError
-from .addresses import git_environment, run_tool
+from ..util.git import git_environment
+from .addresses import run_tool
 from .extraction import TreeWriter
 from .store import Store
 

@@ -13,8 +13,8 @@ from ..locations import cache_home
 from .base import host_triplet
 from .furnishing import tools_in_use
 from .host import is_gentoo
+from .installed import Supplied
 from .makeconf import render, stack
-from .packages import Supplied
 from .tables import specificity
 
 if TYPE_CHECKING:

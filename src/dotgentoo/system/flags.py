@@ -14,7 +14,7 @@ from pkgcore.ebuild.atom import atom
 
 from ..format.entries import Entry, collapse, is_reset
 from .packages import Package, Source
-from .repositories import Repositories
+from .repository_stack import Repositories
 from .settings import Variables
 from .tables import ProfileTable, Table, profile_lines
 from .visibility import Visibility

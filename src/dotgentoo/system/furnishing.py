@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..files import make_readable_directory, remove_tree, write_atomically, write_readable
 from ..hosttools import python
 from ..hosttools.tool import HostTool, Link
-from .catalog import SUPPLIED_MARKER, InstalledDatabase
+from .installed import SUPPLIED_MARKER, SUPPLIED_REVISION, InstalledDatabase, Supplied
 from .journal import state_directory
-from .packages import DEPENDENCY_KEYS, SUPPLIED_REVISION, Package, Supplied
+from .packages import DEPENDENCY_KEYS, Package
 
 if TYPE_CHECKING:
     from .system import System

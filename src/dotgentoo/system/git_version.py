@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..store.addresses import git_environment
+from ..util.git import git_environment
 
 _VARIABLES = b"DOTGENTOO_GIT_"
 _MAX_SCANNED_BYTES = 2**20

@@ -5,17 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pkgcore.ebuild.cpv import VersionedCPV
-
 from ..compat.trees import BrokenEbuildError, ebuild_metadata
-from ..hosttools.tool import HostTool
 from . import depspec
 
 BUILD_KEYS = ("BDEPEND", "DEPEND", "IDEPEND")
 RUNTIME_KEYS = ("RDEPEND", "PDEPEND")
 DEPENDENCY_KEYS = BUILD_KEYS + RUNTIME_KEYS
-#: Revisions count changes to an ebuild, so the host's autoconf 2.71 must meet ``>=2.71-r5``.
-SUPPLIED_REVISION = "-r999"
 
 
 class Package:
@@ -148,26 +143,3 @@ class Installed(Package):
     @property
     def contents(self) -> list[Content]:
         return parse_contents(self._read("CONTENTS"))
-
-
-class Supplied(Installed):
-    """A tool of the host. ``implicit`` are the flags that every package has on."""
-
-    def __init__(self, tool: HostTool, implicit: frozenset[str] = frozenset()) -> None:
-        self.tool = tool
-        #: As in the database of installed packages.
-        self.keys = {
-            "CONTENTS": "",
-            "COUNTER": "0",
-            "EAPI": "7",
-            "IUSE": " ".join(sorted(tool.flags)),
-            "IUSE_EFFECTIVE": " ".join(sorted({*tool.flags, *implicit})),
-            "SLOT": tool.slot,
-            "USE": " ".join(sorted({*tool.use, *implicit})),
-            "repository": "host",
-        }
-        cpv = f"{tool.key}-{tool.version.partition('-r')[0]}{SUPPLIED_REVISION}"
-        super().__init__(VersionedCPV(cpv), lambda key: self.keys.get(key, ""))
-
-    def __str__(self) -> str:
-        return f"the host's {self.key}-{self.tool.version}"

@@ -14,7 +14,7 @@ from .base import default_profile, host_arch
 from .host import HostConfig
 from .makeconf import render
 from .place import Place
-from .repositories import Repositories
+from .repository_stack import Repositories
 from .snapshot import copy_readable
 
 #: What Gentoo masks and forces in a prefix that runs on its host's libc.

@@ -17,7 +17,8 @@ from ..hosttools.inventory import Inventory
 from ..hosttools.python import Python
 from . import depspec
 from .furnishing import recorded_origins
-from .packages import DEPENDENCY_KEYS, Source, Supplied
+from .installed import Supplied
+from .packages import DEPENDENCY_KEYS, Source
 from .python_versions import array_in, minor_of, supported_by
 
 if TYPE_CHECKING:

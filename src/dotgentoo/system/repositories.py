@@ -1,11 +1,10 @@
-"""The repositories that a project sees, in order and with their masters."""
+"""Puts a project's repositories in order, and stages those that stock tools cannot read."""
 
 import os
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple
 
 from ..compat.trees import Repository
 from ..errors import InputError, Notify
@@ -17,19 +16,8 @@ from ..locations import cache_home
 from .base import stage_base
 from .host import HostConfig
 from .origins import Origin
+from .repository_stack import Repositories
 from .staging import REPOSITORY_NAME, repository_name, stage_repository
-
-
-class Repositories(NamedTuple):
-    #: By falling priority; the project's own comes first.
-    all: tuple[Repository, ...]
-    main: Repository
-    #: Whether the embedded base stands in for the main repository.
-    embedded: bool
-
-    @property
-    def own(self) -> Repository:
-        return self.all[0]
 
 
 def metadata_cache(origin: Path) -> Path:

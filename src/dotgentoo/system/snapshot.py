@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import Notify, ignore
 from ..files import make_readable_directory
 from ..format.text import decode
-from ..store.addresses import git_environment
+from ..util.git import git_environment
 
 
 def _git_files(directory: Path, notify: Notify) -> list[str] | None:

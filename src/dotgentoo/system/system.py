@@ -23,16 +23,18 @@ from ..format.reader import StrPath
 from ..hosttools.inventory import Inventory
 from ..locations import absolute, cache_home, data_home
 from ..store.config import read_config
-from .catalog import Catalog, InstalledDatabase
+from .catalog import Catalog
 from .flags import UseRules
 from .git_version import Checkout, add_repository, asks_git, read_checkout
 from .host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
+from .installed import InstalledDatabase, Supplied
 from .origins import Origin, locate
-from .packages import Installed, Source, Supplied
+from .packages import Installed, Source
 from .place import Place, checked, default_place, is_plain
 from .profile import ProfileStager
 from .python_choice import choose_python
-from .repositories import Repositories, gather_repositories
+from .repositories import gather_repositories
+from .repository_stack import Repositories
 from .settings import Variables, still_on
 from .snapshot import take_snapshot
 from .sync import Fetcher

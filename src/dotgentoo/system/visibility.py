@@ -8,7 +8,7 @@ from ..format.entries import Entry, PackageSettings
 from ..format.text import decode
 from . import depspec
 from .packages import Package, Source
-from .repositories import Repositories
+from .repository_stack import Repositories
 from .settings import Variables, still_on
 from .tables import ProfileTable, Table, profile_lines
 

@@ -1,0 +1,112 @@
+"""The installed packages, and the host's tools that pass for some."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from pathlib import Path
+
+from pkgcore.ebuild.cpv import VersionedCPV
+from pkgcore.ebuild.errors import InvalidCPV
+
+from ..hosttools.tool import HostTool
+from .packages import Installed
+
+#: Marks an entry of the database as standing for one of the host's tools.
+SUPPLIED_MARKER = "DOTGENTOO_HOST_TOOL"
+
+
+def _read_key(directory: str, key: str) -> str:
+    try:
+        with open(f"{directory}/{key}", "rb", buffering=0) as file:
+            return file.read().decode(errors="surrogateescape").strip()
+    except FileNotFoundError:
+        return ""
+
+
+def _names(directory: str) -> list[str]:
+    try:
+        return sorted(os.listdir(directory))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+class InstalledDatabase:
+    """``var/db/pkg`` of a root, with what the host has ``supplied`` in the slots that it lacks.
+
+    pkgcore's reader is not used: it stops at a missing directory, and at what a killed merge
+    leaves behind.
+    """
+
+    def __init__(
+        self, root: Path, supplied: Callable[[str], list[Installed]] = lambda key: []
+    ) -> None:
+        self.root = root
+        self._supplied = supplied
+        self._categories: dict[str, dict[str, list[Installed]]] = {}
+
+    def _category(self, category: str) -> dict[str, list[Installed]]:
+        if category not in self._categories:
+            by_key = self._categories[category] = {}
+            directory = f"{self.root}/var/db/pkg/{category}"
+            for name in _names(directory):
+                # Such an entry tells of the last run; the host may have changed since.
+                if name.endswith(SUPPLIED_REVISION) and _read_key(
+                    f"{directory}/{name}", SUPPLIED_MARKER
+                ):
+                    continue
+                with suppress(InvalidCPV):
+                    cpv = VersionedCPV(f"{category}/{name}")
+                    package = Installed(cpv, partial(_read_key, f"{directory}/{name}"))
+                    by_key.setdefault(package.key, []).append(package)
+            for versions in by_key.values():
+                versions.sort(key=lambda package: package.raw, reverse=True)
+        return self._categories[category]
+
+    def own_versions(self, key: str) -> list[Installed]:
+        return self._category(key.partition("/")[0]).get(key, [])
+
+    def versions(self, key: str) -> list[Installed]:
+        own = self.own_versions(key)
+        more = [p for p in self._supplied(key) if all(p.slot != other.slot for other in own)]
+        return sorted([*own, *more], key=lambda package: package.raw, reverse=True) if more else own
+
+    def at(self, place: str) -> Installed | None:
+        return next((p for p in self.versions(place.partition(":")[0]) if p.place == place), None)
+
+    def __iter__(self) -> Iterator[Installed]:
+        """Without the host's tools."""
+        for category in _names(f"{self.root}/var/db/pkg"):
+            for versions in self._category(category).values():
+                yield from versions
+
+    @cached_property
+    def world(self) -> list[str]:
+        return _read_key(f"{self.root}/var/lib/portage", "world").split()
+
+
+#: Revisions count changes to an ebuild, so the host's autoconf 2.71 must meet ``>=2.71-r5``.
+SUPPLIED_REVISION = "-r999"
+
+
+class Supplied(Installed):
+    """A tool of the host. ``implicit`` are the flags that every package has on."""
+
+    def __init__(self, tool: HostTool, implicit: frozenset[str] = frozenset()) -> None:
+        self.tool = tool
+        #: As in the database of installed packages.
+        self.keys = {
+            "CONTENTS": "",
+            "COUNTER": "0",
+            "EAPI": "7",
+            "IUSE": " ".join(sorted(tool.flags)),
+            "IUSE_EFFECTIVE": " ".join(sorted({*tool.flags, *implicit})),
+            "SLOT": tool.slot,
+            "USE": " ".join(sorted({*tool.use, *implicit})),
+            "repository": "host",
+        }
+        cpv = f"{tool.key}-{tool.version.partition('-r')[0]}{SUPPLIED_REVISION}"
+        super().__init__(VersionedCPV(cpv), lambda key: self.keys.get(key, ""))
+
+    def __str__(self) -> str:
+        return f"the host's {self.key}-{self.tool.version}"
