@@ -11,7 +11,7 @@ from pkgcore.ebuild.eclass import EclassDoc
 
 from dotgentoo import __version__
 from dotgentoo.cli.parser import build_parser
-from dotgentoo.linalg.table import KINDS, flag_descriptions, implementations
+from dotgentoo.config.linalg_table import KINDS, flag_descriptions, implementations
 from dotgentoo.lint.selection import all_kinds
 
 DOC = Path(__file__).parent

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from dotgentoo.system.snapshot import take_snapshot
+from dotgentoo.util.snapshot import take_snapshot
 from tests.support.site import BIN, CHECKOUT, EXAMPLES, commit
 
 

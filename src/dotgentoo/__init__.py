@@ -25,18 +25,18 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .errors import BuildError, DotgentooError, InputError, NoPlanError, SyncError
     from .format import Project, read_project
     from .merge import install
     from .plan import Plan, make_plan
     from .system import System, open_system
-    from .system.repository import ProjectRepository
+    from .system.project_repository import ProjectRepository
+    from .util.errors import BuildError, DotgentooError, InputError, NoPlanError, SyncError
 
 # Loaded on first use, so that `dotgentoo id` does not pay for the resolver.
 _HOMES = {
     "Plan": "plan",
     "Project": "format",
-    "ProjectRepository": "system.repository",
+    "ProjectRepository": "system.project_repository",
     "System": "system",
     "install": "merge",
     "make_plan": "plan",
@@ -48,4 +48,4 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, 'errors')}", __name__), name)
+    return getattr(import_module(f".{_HOMES.get(name, 'util.errors')}", __name__), name)

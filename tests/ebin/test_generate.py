@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dotgentoo.config import depspec
 from dotgentoo.ebin.builds import read_build
 from dotgentoo.ebin.containers import DamagedError
 from dotgentoo.ebin.nesting import admitting, selecting
-from dotgentoo.system import depspec
 from tests.support.packages import xpak
 from tests.support.site import cli, contents, write
 

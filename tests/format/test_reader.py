@@ -10,7 +10,7 @@ from pkgcore.restrictions import restriction
 from pkgcore.test.misc import FakePkg
 
 from dotgentoo import InputError, read_project
-from dotgentoo.format.text import MAX_FILE_BYTES
+from dotgentoo.util.text import MAX_FILE_BYTES
 from tests.support.site import cli, write
 
 LIVE = "a/live/live-99999.ebuild"

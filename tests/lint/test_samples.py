@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from dotgentoo.include.groups import groups_in
-from dotgentoo.include.manifests import write_manifest
 from dotgentoo.lint.selection import all_kinds
+from dotgentoo.repos.groups import groups_in
+from dotgentoo.repos.manifests import write_manifest
 from tests.lint.conftest import ABOUT, EBUILD
 from tests.support.site import cli, contents, write
 

@@ -102,7 +102,7 @@ def test_eight_processes_build_one_spec_once():
 KILLER = """
 import glob, itertools, os, signal, sys
 from dotgentoo.cli import main
-from dotgentoo.files import remove_tree
+from dotgentoo.util.files import remove_tree
 import dotgentoo.cli.store, dotgentoo.store.builder, dotgentoo.store.collector, pathlib
 CHANGES = {"os.rename", "os.mkdir", "os.remove", "os.symlink", "subprocess.Popen"}
 source, spec, top = sys.argv[1:]

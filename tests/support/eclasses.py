@@ -2,7 +2,7 @@
 
 import sys
 
-from dotgentoo.system.base import host_arch
+from dotgentoo.repos.base import host_arch
 from tests.support.site import write
 
 MINOR = sys.version_info[1]

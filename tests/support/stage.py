@@ -12,7 +12,7 @@ from pathlib import Path
 
 import portage
 
-from dotgentoo.files import locked
+from dotgentoo.util.files import locked
 
 from .site import BIN, CHECKOUT, PROFILE, Repo, free_port, serving, write
 

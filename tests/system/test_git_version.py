@@ -5,7 +5,7 @@ import time
 import pytest
 
 from dotgentoo.system.git_version import add_repository, asks_git, read_checkout
-from dotgentoo.system.snapshot import take_snapshot
+from dotgentoo.util.snapshot import take_snapshot
 from tests.support.site import cli, commit, contents, git, write
 
 SCM = '[project]\nname = "p"\ndynamic = ["version"]\n[tool.setuptools_scm]\n'

@@ -10,7 +10,7 @@ from portage.util import getconfig
 from snakeoil.bash import read_bash_dict
 
 import dotgentoo
-from dotgentoo.system import makeconf
+from dotgentoo.config import makeconf
 from tests.support.site import BIN, cli, commit, contents, git, write
 
 

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What steps outside a root can use as well.
 
-helper() { "${DOTGENTOO_PYTHON}" -P -m dotgentoo.server "$@"; }
+helper() { "${DOTGENTOO_PYTHON}" -P -m dotgentoo.cli.server_step "$@"; }
 
 # A string for on_exit that runs exactly these words.
 quoted() { printf '%q ' "$@"; }

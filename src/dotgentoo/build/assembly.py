@@ -10,10 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import BuildError
-from ..files import remove_tree
-from ..hosttools.probing import overrides_file
-from ..locations import shipped
 from ..merge.backends import binary_job
 from ..merge.logs import Output, failure, notices, run_logged
 from ..merge.pkgcore_limits import refuse_unsupported
@@ -27,8 +23,12 @@ from ..store.store import Store
 from ..system import System
 from ..system.furnishing import furnish, furnished_files, unfurnish
 from ..system.git_version import git_files
+from ..system.hosttools.probing import overrides_file
 from ..system.place import Place, unfit_for_prefix
-from ..system.tools import prepare_root
+from ..system.stock_tools import prepare_root
+from ..util.errors import BuildError
+from ..util.files import remove_tree
+from ..util.locations import shipped
 from .keys import Keys
 
 # What merging leaves in a root, beside the packages' own files.

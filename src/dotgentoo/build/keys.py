@@ -6,15 +6,15 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from ..config.makeconf import LOCATIONS, stack
+from ..config.packages import Source
 from ..format.lock import LOCK_FILE
-from ..hosttools.probing import overrides_file
 from ..plan.model import Plan, Step
 from ..plan.world import Build, Universe, World
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
+from ..system.hosttools.probing import overrides_file
 from ..system.installed import Supplied
-from ..system.makeconf import LOCATIONS, stack
-from ..system.packages import Source
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The

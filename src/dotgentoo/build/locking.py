@@ -6,16 +6,16 @@ from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from ..errors import NoPlanError, Notify, SyncError
-from ..files import opened, write_atomically
 from ..format import Project
 from ..format.lock import LOCK_FILE, Lock, Pin, read_lock
 from ..plan import make_plan
+from ..repos.origins import Origin, declared_source
+from ..repos.remotes import remote_of
+from ..repos.sync import Fetcher
 from ..store.addresses import run_tool, without_password
 from ..system import System
-from ..system.origins import Origin, declared_source
-from ..system.remotes import remote_of
-from ..system.sync import Fetcher
+from ..util.errors import NoPlanError, Notify, SyncError
+from ..util.files import opened, write_atomically
 
 
 def _clean_commit(path: Path) -> tuple[str, str] | None:

@@ -13,11 +13,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from ..files import write_atomically
 from ..format import Project
-from ..locations import cache_home, data_home
 from ..store.hashing import hash_document
-from ..system.snapshot import working_tree_files
+from ..util.files import write_atomically
+from ..util.locations import cache_home, data_home
+from ..util.snapshot import working_tree_files
 from ..util.version import __version__
 from .toolchain import host_programs
 

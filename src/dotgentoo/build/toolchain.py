@@ -3,7 +3,7 @@
 import os
 import shutil
 
-from ..hosttools.probing import host_path, known_programs
+from ..system.hosttools.probing import host_path, known_programs
 
 
 def host_programs() -> dict[str, str]:

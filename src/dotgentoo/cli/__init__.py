@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ..compat.startup import never_run_bash
-from ..errors import DotgentooError
+from ..util.errors import DotgentooError
 from .console import notify
 from .parser import parse
 

@@ -1,9 +1,9 @@
 import os
 from argparse import Namespace
 
-from ..errors import InputError
 from ..linalg.audit import audit
-from ..locations import absolute
+from ..util.errors import InputError
+from ..util.locations import absolute
 from .console import notify, print_json
 
 

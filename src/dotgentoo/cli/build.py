@@ -2,13 +2,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..build.memo import Memo
+from ..config.host import read_host_config
 from ..format import Project
 from ..format.lock import read_lock
-from ..locations import absolute
+from ..repos.origins import locate
+from ..repos.sync import Fetcher
 from ..store.store import Store, checked_tags
-from ..system.host import read_host_config
-from ..system.origins import locate
-from ..system.sync import Fetcher
+from ..util.locations import absolute
 from .common import accepted_kinds, keyring_of, open_for, project_of
 from .console import echo, notify, paint, print_json
 
@@ -16,7 +16,7 @@ from .console import echo, notify, paint, print_json
 def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> str:
     from ..build.assembly import Builder, empty_place, watched_places
     from ..merge.installer import require_accepted
-    from ..plan import render
+    from ..plan.report import render
     from .plan import plan_of
 
     with empty_place(store, prefix=True) as place:

@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import ACCEPTED_BY, InputError, Notify
 from ..format import Project, read_project
-from ..locations import absolute
+from ..util.errors import ACCEPTED_BY, InputError, Notify
+from ..util.locations import absolute
 from .console import notify
 
 if TYPE_CHECKING:

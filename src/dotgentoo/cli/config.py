@@ -1,9 +1,9 @@
 from argparse import Namespace
 
-from ..locations import absolute
 from ..store.store import Store
 from ..system.export import replacing_config
-from ..system.tools import prepare_for_stock_tools
+from ..system.stock_tools import prepare_for_stock_tools
+from ..util.locations import absolute
 from .common import open_for, project_of
 
 

@@ -2,8 +2,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..locations import absolute
+from ..util.errors import InputError
+from ..util.locations import absolute
 from .console import notify, print_json
 
 
@@ -24,11 +24,11 @@ def _generate(options: Namespace) -> int:
 
 
 def _matches(options: Namespace) -> list[dict[str, Any]]:
-    from ..files import write_readable
     from ..format import read_project
     from ..format.entries import parse_atom
-    from ..system.ebins import package_use_line, ranked
+    from ..repos.ebins import package_use_line, ranked
     from ..system.system import workspace
+    from ..util.files import write_readable
     from .common import open_for
 
     try:

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..system.tools import exec_environment, prepare_for_stock_tools
+from ..system.stock_tools import exec_environment, prepare_for_stock_tools
 from .common import system_of
 from .foreground import run_in_foreground
 

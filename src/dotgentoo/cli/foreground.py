@@ -5,7 +5,7 @@ import signal
 import subprocess
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError
+from ..util.errors import InputError
 
 
 def users_shell() -> list[str]:

@@ -3,8 +3,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..format.reader import find_directory
-from ..include.groups import groups_in, repository_at
-from ..locations import absolute
+from ..repos.groups import groups_in, repository_at
+from ..util.locations import absolute
 from .common import keyring_of
 from .console import notify
 
@@ -35,7 +35,7 @@ def run(options: Namespace) -> int:
     if options.action == "check":
         return _check(repository, options)
     if options.action == "manifest":
-        from ..include.manifests import write_manifest
+        from ..repos.manifests import write_manifest
 
         for group in groups_in(repository):
             manifest, sign = group / "Manifest", options.sign or bool(options.key)

@@ -1,12 +1,12 @@
 from argparse import Namespace
 
-from ..errors import InputError
+from ..config.host import read_host_config
 from ..lint.reporters import shown
-from ..locations import absolute
+from ..repos.sync import GET_THE_TREE, Fetcher
 from ..scaffold.facts import gather
 from ..scaffold.writer import write_directory
-from ..system.host import read_host_config
-from ..system.sync import GET_THE_TREE, Fetcher
+from ..util.errors import InputError
+from ..util.locations import absolute
 from .console import notify, print_lines
 
 

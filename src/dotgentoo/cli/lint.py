@@ -3,7 +3,6 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
-from ..errors import InputError
 from ..format.reader import find_directory
 from ..lint import fixing
 from ..lint.findings import SEVERITIES, Result
@@ -12,7 +11,8 @@ from ..lint.reporters import REPORTERS, shown
 from ..lint.selection import Selection, manual_of
 from ..lint.static import static_findings
 from ..lint.subject import Subject
-from ..locations import absolute
+from ..util.errors import InputError
+from ..util.locations import absolute
 from .common import keyring_of, open_for
 from .console import notify
 

@@ -1,10 +1,10 @@
 from argparse import Namespace
 
 from ..build.locking import write_lock
-from ..errors import InputError
 from ..format.lock import LOCK_FILE, Pin, read_lock
+from ..repos.sync import Fetcher
 from ..server.stage import is_from_mirror, named_stage
-from ..system.sync import Fetcher
+from ..util.errors import InputError
 from .common import open_for, project_of
 from .console import notify
 

@@ -1,11 +1,11 @@
 from argparse import Namespace
 
-from ..errors import NoPlanError
-from ..locations import absolute
 from ..matrix.combinations import pairwise, sample, valid_rows
 from ..matrix.runner import Matrix
 from ..store.sources import Sources
 from ..store.store import Store
+from ..util.errors import NoPlanError
+from ..util.locations import absolute
 from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json
 

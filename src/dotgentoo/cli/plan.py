@@ -1,13 +1,14 @@
 from argparse import Namespace
 
-from ..errors import InputError, NoPlanError
+from ..config.host import is_gentoo
 from ..format.entries import parse_atom
-from ..plan import Plan, make_plan, render
+from ..plan import Plan, make_plan
 from ..plan.limits import DEFAULT_STEPS
 from ..plan.model import refusal_json
+from ..plan.report import render
 from ..system import System
 from ..system.furnishing import tools_in_use
-from ..system.host import is_gentoo
+from ..util.errors import InputError, NoPlanError
 from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
 
@@ -27,7 +28,7 @@ def plan_of(system: System, options: Namespace) -> Plan:
 
 def save(system: System, plan: Plan, options: Namespace) -> None:
     if options.write:
-        from ..plan.save import save_changes
+        from ..plan.report.save import save_changes
 
         for path in save_changes(system.project, plan, accepted_kinds(options)):
             notify(f"saved changes in {path}")

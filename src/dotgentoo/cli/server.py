@@ -3,10 +3,10 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import InputError
-from ..locations import absolute
 from ..server.isolation import has_other_users, isolate
 from ..server.machines import STEM, find_machine, machines_in
+from ..util.errors import InputError
+from ..util.locations import absolute
 from .console import echo, notify, print_json
 
 

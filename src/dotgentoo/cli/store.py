@@ -3,14 +3,14 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..documents import load_json_object, parse_json_object
-from ..errors import InputError
-from ..format.text import MAX_FILE_BYTES
-from ..locations import absolute
 from ..store.hashing import ARTIFACT_ID
 from ..store.sources import Sources
 from ..store.spec import Spec, parse_spec
 from ..store.store import Store, checked_tags
+from ..util.documents import load_json_object, parse_json_object
+from ..util.errors import InputError
+from ..util.locations import absolute
+from ..util.text import MAX_FILE_BYTES
 from .console import notify, print_lines
 
 

@@ -1,9 +1,9 @@
 from argparse import Namespace
 
-from ..errors import InputError
 from ..format.lock import read_lock
-from ..system.remotes import remote_of
-from ..system.sync import Fetcher
+from ..repos.remotes import remote_of
+from ..repos.sync import Fetcher
+from ..util.errors import InputError
 from .common import project_of
 from .console import notify
 

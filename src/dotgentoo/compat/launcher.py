@@ -34,7 +34,7 @@ def configured_trees(directory: Path) -> dict[str, Any]:
 
 def _package_directory(directory: Path) -> str | None:
     """pkgcore takes no notice of PKGDIR, and so would neither write nor find binary packages."""
-    from ..system.makeconf import read_variables
+    from ..config.makeconf import read_variables
 
     variables = read_variables(directory / "make.conf", {}) | dict(os.environ)
     reads = not {"-k", "-K", "--usepkg", "--usepkgonly"}.isdisjoint(sys.argv)

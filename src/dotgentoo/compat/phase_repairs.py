@@ -11,8 +11,8 @@ from pkgcore.ebuild import const, ebd, ebuild_src
 from pkgcore.ebuild.triggers import preinst_contents_reset
 from snakeoil.bash import read_bash_dict
 
-from ..files import write_atomically
-from ..locations import shipped
+from ..util.files import write_atomically
+from ..util.locations import shipped
 from .patching import wrapping
 
 _BASH = shipped("data") / "pkgcore"

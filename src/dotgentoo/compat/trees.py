@@ -12,7 +12,7 @@ from pkgcore.exceptions import PkgcoreException
 from pkgcore.package.errors import MetadataException
 from snakeoil.bash import ansi_escape_re
 
-from ..errors import InputError
+from ..util.errors import InputError
 
 
 class Repository(NamedTuple):

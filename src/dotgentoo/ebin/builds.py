@@ -9,7 +9,7 @@ from pkgcore.ebuild.atom import atom
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV, MalformedAtom
 
-from ..system import depspec
+from ..config import depspec
 from .containers import DamagedError
 
 DEPENDENCY_KEYS = ("RDEPEND", "PDEPEND", "IDEPEND")

@@ -21,11 +21,11 @@ from typing import IO, Any, NamedTuple
 
 from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 
-from ..errors import InputError, Notify
-from ..files import within
+from ..config.packages import parse_contents
 from ..store.hashing import hash_file
-from ..system.packages import parse_contents
 from ..util.archives import member_for
+from ..util.errors import InputError, Notify
+from ..util.files import within
 
 MAX_METADATA_BYTES = 64 * 2**20
 _SUFFIXES = (".tbz2", ".xpak", ".gpkg.tar")

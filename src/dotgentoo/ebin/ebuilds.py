@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pkgcore.ebuild.atom import atom
 
-from ..system import depspec
-from ..system.depspec import Group, Spec
+from ..config import depspec
+from ..config.depspec import Group, Spec
 from .builds import DEPENDENCY_KEYS, Build
 from .bundles import FLAGS, Bundle
 from .nesting import Combination, admitting, selecting

@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, Notify
-from ..files import locked, scratch_directory, write_atomically
+from ..repos.staging import REPOSITORY_NAME
 from ..store.hashing import hash_document
-from ..system.staging import REPOSITORY_NAME
+from ..util.errors import InputError, Notify
+from ..util.files import locked, scratch_directory, write_atomically
 from ..util.version import __version__
 from .builds import Build, read_build
 from .bundles import LAYOUT, Bundle, is_in, store_bundles

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..system.depspec import Group, Spec
+from ..config.depspec import Group, Spec
 
 Combination = frozenset[str]
 

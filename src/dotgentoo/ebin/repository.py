@@ -7,8 +7,8 @@ from pathlib import Path
 from lxml import etree
 from pkgcore.ebuild.cpv import VersionedCPV
 
-from ..files import replace_directory, write_readable
-from ..locations import shipped
+from ..util.files import replace_directory, write_readable
+from ..util.locations import shipped
 from .bundles import FLAGS
 from .ebuilds import Ebin
 

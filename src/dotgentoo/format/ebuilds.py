@@ -8,9 +8,9 @@ from typing import NamedTuple
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
-from ..locations import absolute
-from .problems import Problem
-from .text import list_directory
+from ..util.locations import absolute
+from ..util.problems import Problem
+from ..util.text import list_directory
 
 #: Directories of a repository that are not categories.
 REPOSITORY_PARTS = frozenset({"eclass", "include", "licenses", "metadata", "profiles"})

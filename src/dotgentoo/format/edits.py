@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ..files import write_atomically
-from .text import encoding_of
+from ..util.files import write_atomically
+from ..util.text import encoding_of
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
 

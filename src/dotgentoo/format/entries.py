@@ -9,8 +9,8 @@ from pkgcore.ebuild.atom import atom
 from pkgcore.ebuild.errors import MalformedAtom
 from pkgcore.restrictions import packages, values
 
-from .problems import Problem
-from .text import Line, files_below, read_lines
+from ..util.problems import Problem
+from ..util.text import Line, files_below, read_lines
 
 #: File name to kind of entry, in reading order.
 FILES = {

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from ..util.problems import Problem
+from ..util.text import read_lines
 from .overlays import Setting
-from .problems import Problem
-from .text import read_lines
 
 
 class Layout(NamedTuple):

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..documents import load_json_object
-from ..errors import InputError
 from ..store.hashing import SOURCE_KEY
+from ..util.documents import load_json_object
+from ..util.errors import InputError
 
 LOCK_FILE = "dotgentoo.lock"
 _FORMAT = 1

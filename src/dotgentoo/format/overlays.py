@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .problems import Problem
-from .text import Line, files_below, read_lines
+from ..util.problems import Problem
+from ..util.text import Line, files_below, read_lines
 
 _SECTION = re.compile(r"\[\s*([^\[\]]*[^\[\]\s])\s*\]")
 # "key: value" needs its space, or a wrapped URL would be a key.

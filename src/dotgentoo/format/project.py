@@ -4,12 +4,12 @@ from hashlib import sha512
 from pathlib import Path
 from typing import NamedTuple
 
+from ..util.problems import Problem
 from .ebuilds import Ebuild
 from .entries import PackageSettings
 from .identity import id_stream
 from .layout import Layout
 from .overlays import Overlay
-from .problems import Problem
 
 
 class Project(NamedTuple):

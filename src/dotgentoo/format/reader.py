@@ -3,15 +3,15 @@
 import os
 from pathlib import Path
 
-from ..errors import InputError
-from ..locations import absolute
+from ..util.errors import InputError
+from ..util.locations import absolute
+from ..util.problems import Problem, raise_first_fatal
+from ..util.text import files_below, list_directory, read_bytes
 from .ebuilds import choose_ebuild
 from .entries import FILES, read_settings
 from .layout import read_layout
 from .overlays import read_repos_conf
-from .problems import Problem, raise_first_fatal
 from .project import Project
-from .text import files_below, list_directory, read_bytes
 
 StrPath = str | os.PathLike[str]
 

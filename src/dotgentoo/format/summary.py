@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..util.text import is_ignored
 from .entries import FILES
 from .identity import canonical_lines
 from .project import Project
 from .reader import overlay_files, settings_directories
-from .text import is_ignored
 
 
 def _outside_id(project: Project) -> list[Path]:

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from ..errors import InputError, Notify
-from ..files import is_occupied, replace_directory, scratch_directory, write_readable
 from ..format import read_project
-from ..lint import bash
-from ..locations import shipped
-from ..system.staging import repository_name, stage_repository
-from .flatten import copy_flattened, flatten
+from ..repos.flatten import copy_flattened, flatten
+from ..repos.staging import repository_name, stage_repository
+from ..util import bash
+from ..util.errors import InputError, Notify
+from ..util.files import is_occupied, replace_directory, scratch_directory, write_readable
+from ..util.locations import shipped
 
 _MARKER = "metadata/dotgentoo-export"
 

@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
-from .elf import is_elf, takes_from
-from .loader import Loaded, Loader
+from ..util.elf import is_elf, takes_from
+from ..util.errors import InputError
+from ..util.loader import Loaded, Loader
 
 #: A library that defines one of these implements the interface.
 _SYMBOLS = {"dgemm_": "BLAS", "cblas_dgemm": "BLAS", "dgesv_": "LAPACK"}

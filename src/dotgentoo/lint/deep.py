@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from hashlib import sha256
 from pathlib import Path
 
-from ..errors import DotgentooError, Notify, SyncError
-from ..files import locked, remove_tree
 from ..format import Project
-from ..locations import cache_home
+from ..repos.sync import GET_THE_TREE
 from ..system import System
-from ..system.sync import GET_THE_TREE
+from ..util.errors import DotgentooError, Notify, SyncError
+from ..util.files import locked, remove_tree
+from ..util.locations import cache_home
 from .findings import Finding, Result
 from .layout import RepoNameClash
 from .pkgcheck import NEEDING_THE_TREE, running_pkgcheck

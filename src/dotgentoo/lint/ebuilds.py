@@ -10,8 +10,8 @@ from lxml import etree
 from pkgcore import const
 from tree_sitter import Node
 
-from ..linalg.table import KINDS
-from . import bash
+from ..config.linalg_table import KINDS
+from ..util import bash
 from .findings import Finding
 from .subject import Subject
 

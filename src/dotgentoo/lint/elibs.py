@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tree_sitter import Node
 
-from . import bash
+from ..util import bash
 from .findings import Finding
 
 METADATA_KEYS = """

@@ -7,12 +7,12 @@ from itertools import combinations
 
 from pkgcore.ebuild.atom import atom
 
-from ..errors import InputError
+from ..config.makeconf import LOCATIONS, read_variables
+from ..config.tables import specificity
 from ..format.entries import Entry, collapse, is_reset, merge_by_atom
 from ..format.reader import settings_directories
-from ..format.text import files_below
-from ..system.makeconf import LOCATIONS, read_variables
-from ..system.tables import specificity
+from ..util.errors import InputError
+from ..util.text import files_below
 from .findings import Finding
 from .subject import Subject
 

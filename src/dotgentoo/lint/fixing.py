@@ -8,8 +8,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..files import opened
-from ..format.text import encoding_of
+from ..util.files import opened
+from ..util.text import encoding_of
 from .findings import Finding
 from .static import static_findings
 from .subject import Subject

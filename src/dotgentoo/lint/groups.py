@@ -5,9 +5,10 @@ from pathlib import Path
 
 from tree_sitter import Node
 
-from ..format.text import read_bytes
-from ..include.groups import KINDS, entries_of, groups_in, namesakes, scripts_in
-from . import bash, elibs
+from ..repos.groups import KINDS, entries_of, groups_in, namesakes, scripts_in
+from ..util import bash
+from ..util.text import read_bytes
+from . import elibs
 from .findings import Finding
 from .subject import Subject
 
@@ -66,7 +67,7 @@ def _misplaced(repository: Path) -> Iterator[Path]:
 
 
 def _layout(repository: Path, keyring: Path | None) -> Iterator[Finding]:
-    from ..include.manifests import refusals
+    from ..repos.manifests import refusals
 
     for path in _misplaced(repository):
         yield MisplacedInclude(path, None, "nothing reads it here")

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ..files import write_atomically
 from ..format.ebuilds import REPOSITORY_PARTS, live_rank
 from ..format.edits import append_lines, edit_line, rewrite
 from ..format.entries import FILES
 from ..format.layout import Layout
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
-from ..format.text import decode, encoding_of, list_directory, read_lines
+from ..util.files import write_atomically
+from ..util.text import decode, encoding_of, list_directory, read_lines
 from .findings import Finding
 from .subject import Subject
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..config.host import priority_of
 from ..format.lock import read_lock
-from ..system.host import priority_of
-from ..system.origins import declared_source
-from ..system.remotes import remote_of
+from ..repos.origins import declared_source
+from ..repos.remotes import remote_of
+from ..util.errors import InputError
 from .findings import Finding
 from .layout import UnreadableFile
 from .subject import Subject

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..compat.scanner import ScanResult, scanning
-from ..locations import cache_home
 from ..system import System
-from ..system.config import write_config
+from ..system.config_dir import write_config
+from ..util.locations import cache_home
 from .findings import Result
 
 # About keywords, profiles, git history and releases. The planner does what VisibilityCheck would.

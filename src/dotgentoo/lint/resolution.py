@@ -8,15 +8,16 @@ from functools import cached_property
 from pkgcore.ebuild.atom import atom
 
 from ..compat.matching import matches
-from ..errors import InputError, NoPlanError
+from ..config import depspec
+from ..config.packages import DEPENDENCY_KEYS, Package, Source
 from ..format.entries import Entry
-from ..format.text import decode
 from ..plan import Plan, make_plan
-from ..plan.explain import MissingError
 from ..plan.needs import Need, plain_need
-from ..system import System, depspec
-from ..system.origins import declares_itself
-from ..system.packages import DEPENDENCY_KEYS, Package, Source
+from ..plan.report.explain import MissingError
+from ..repos.origins import declares_itself
+from ..system import System
+from ..util.errors import InputError, NoPlanError
+from ..util.text import decode
 from .entries import at
 from .findings import Finding
 

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ..documents import load_toml
-from ..errors import InputError
+from ..util.documents import load_toml
+from ..util.errors import InputError
 from .findings import Finding
 
 

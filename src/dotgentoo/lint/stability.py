@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..format.text import decode, read_bytes
-from ..include.groups import scripts_in
+from ..repos.groups import scripts_in
+from ..util.text import decode, read_bytes
 from .elibs import METADATA_KEYS
 from .findings import Finding
 

@@ -10,9 +10,9 @@ from ..format.ebuilds import Ebuild, find_ebuilds
 from ..format.entries import PackageSettings, read_settings
 from ..format.layout import Layout, read_layout
 from ..format.overlays import Overlay, read_repos_conf
-from ..format.problems import Problem
 from ..format.reader import overlay_files, read_leniently, settings_directories
-from ..format.text import read_bytes
+from ..util.problems import Problem
+from ..util.text import read_bytes
 
 
 class Subject:

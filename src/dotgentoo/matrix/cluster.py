@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SyncError
 from ..store.extraction import extract
 from ..store.sources import Sources
 from ..store.store import Store
+from ..util.errors import InputError, SyncError
 from .job import Job, run_here
 
 _CHUNK = 2**24

@@ -4,8 +4,9 @@ import random
 from collections.abc import Sequence
 from itertools import combinations, product
 
-from ..errors import InputError
-from ..system import System, depspec
+from ..config import depspec
+from ..system import System
+from ..util.errors import InputError
 
 MAX_FLAGS = 16
 

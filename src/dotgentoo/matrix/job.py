@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import DotgentooError, Notify, ignore
+from ..util.errors import DotgentooError, Notify, ignore
 
 if TYPE_CHECKING:
     from ..plan import Plan
@@ -38,7 +38,7 @@ class Job(NamedTuple):
 
     @contextmanager
     def _checkout(self, store: "Store") -> Iterator[Path]:
-        from ..system.snapshot import copy_readable, take_snapshot
+        from ..util.snapshot import copy_readable, take_snapshot
 
         if "git" not in self.places:
             yield Path(self.places["project"])

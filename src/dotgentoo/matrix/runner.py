@@ -12,15 +12,15 @@ from typing import NamedTuple
 from pkgcore.binpkg.xpak import Xpak
 
 from ..build.keys import Keys
-from ..errors import NoPlanError
-from ..files import locked, remove_tree, replacing, write_atomically
 from ..merge.installer import require_accepted
 from ..plan import make_plan
 from ..store.hashing import hash_document
 from ..store.sources import Sources
 from ..system import System
 from ..system.git_version import add_repository, asks_git
-from ..system.snapshot import copy_readable, take_snapshot
+from ..util.errors import NoPlanError
+from ..util.files import locked, remove_tree, replacing, write_atomically
+from ..util.snapshot import copy_readable, take_snapshot
 from .combinations import Row
 from .job import Job, run_here
 

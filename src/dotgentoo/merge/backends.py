@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ..config.packages import Package, Source
 from ..format.entries import PackageSettings, make_entry
 from ..plan.model import Plan, Step
 from ..system import System
-from ..system.config import write_package_files
-from ..system.packages import Package, Source
-from ..system.tools import launcher, require_emerge, tool_environment
+from ..system.config_dir import write_package_files
+from ..system.stock_tools import launcher, require_emerge, tool_environment
 
 BACKENDS = ("pkgcore", "portage")
 # Portage hands its whole environment to a build, and saves it in the package. A cached build gets

@@ -5,15 +5,15 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import ACCEPTED_BY, InputError, NoPlanError
-from ..files import locked
-from ..logs import last_words
+from ..config.host import is_gentoo, is_slash
 from ..plan import Plan
 from ..system import System
 from ..system.furnishing import furnish, unfurnish
-from ..system.host import is_gentoo, is_slash
 from ..system.journal import record_unfinished, state_directory, unfinished_places
-from ..system.tools import prepare_root, refuse_foreign_slash
+from ..system.stock_tools import prepare_root, refuse_foreign_slash
+from ..util.errors import ACCEPTED_BY, InputError, NoPlanError
+from ..util.files import locked
+from ..util.logs import last_words
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
 from .logs import Output, failure, notices, run_logged
 from .pkgcore_limits import refuse_unsupported

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..compat.repairs import FAILED_PHASE
-from ..errors import BuildError
-from ..logs import last_words
+from ..util.errors import BuildError
+from ..util.logs import last_words
 
 #: Receives a build's output as it comes.
 Output = Callable[[bytes], object]

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from ..errors import InputError
+from ..config.packages import Source
 from ..plan import Plan
 from ..system import System
-from ..system.packages import Source
+from ..util.errors import InputError
 
 _REMEDY = "pass --with portage"
 #: The newest for which the repairs are compared with Portage.

@@ -1,16 +1,16 @@
 """Makes the plan from a solution and its schedule, and checks it."""
 
-from ..errors import NoPlanError
+from ..config.packages import Package
 from ..system import System
 from ..system.furnishing import changed_tools
-from ..system.packages import Package
-from .changes import describe_changes
+from ..util.errors import NoPlanError
 from .check import faults
-from .mixing import mixing_warnings
 from .model import Dependency, Plan, Step
 from .needs import leaves
-from .order import Schedule, Turn
-from .terms import Solution
+from .order.scheduler import Schedule, Turn
+from .report.changes import describe_changes
+from .report.mixing import mixing_warnings
+from .solve.terms import Solution
 from .world import Build, Universe, World
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..system.packages import Source
+from ..config.packages import Source
 from .flips import first_unmet
 from .model import Step
 from .needs import Requirement, leaves

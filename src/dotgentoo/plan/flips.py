@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Container, Iterator
 
-from ..system.depspec import Group, Spec, conditions, flags_hold, words
+from ..config.depspec import Group, Spec, conditions, flags_hold, words
 from .limits import Budget
 
 

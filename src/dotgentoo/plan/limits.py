@@ -1,6 +1,6 @@
 """Dependency resolution is NP-complete, so every search runs on a budget."""
 
-from ..errors import NoPlanError
+from ..util.errors import NoPlanError
 
 #: About a minute of work. The largest desktop sets take about a twentieth of it.
 DEFAULT_STEPS = 4_000_000

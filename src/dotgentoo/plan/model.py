@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..system.packages import Package
+from ..config.packages import Package
 from .world import Build, World
 
 #: The file that each kind of change belongs in. The kind "remove" has none.

@@ -9,8 +9,8 @@ from pkgcore.ebuild.atom import atom
 from pkgcore.ebuild.errors import MalformedAtom
 
 from ..compat.matching import matches
-from ..system import depspec
-from ..system.packages import BUILD_KEYS, Package
+from ..config import depspec
+from ..config.packages import BUILD_KEYS, Package
 
 _USE_DEPENDENCY = re.compile(r"([!-]?)([A-Za-z0-9][A-Za-z0-9+_@-]*)(?:\(([+-])\))?([?=]?)")
 WEAK, STRONG = 1, 2

@@ -2,23 +2,23 @@
 
 from dataclasses import replace
 
-from ..errors import NoPlanError
+from ..config.packages import Package
 from ..system import System
-from ..system.packages import Package
+from ..util.errors import NoPlanError
 from .assemble import assemble
-from .chains import chain_to
-from .cycles import bootstraps, way_out
-from .explain import explain, explain_cycle
 from .limits import DEFAULT_STEPS, Budget
 from .model import Plan
 from .needs import Requirement
-from .nogoods import Nogood
-from .options import Cost, Options, Permit
-from .order import Schedule, Scheduler
-from .own_ebuild import check_own_ebuild
-from .requests import initial_requests, rebuilds_for_flags
-from .search import solve
-from .terms import Memory, Rule, Solution, Terms
+from .order.cycles import bootstraps, way_out
+from .order.scheduler import Schedule, Scheduler
+from .report.chains import chain_to
+from .report.explain import explain, explain_cycle
+from .report.own_ebuild import check_own_ebuild
+from .solve.nogoods import Nogood
+from .solve.options import Cost, Options, Permit
+from .solve.requests import initial_requests, rebuilds_for_flags
+from .solve.search import solve
+from .solve.terms import Memory, Rule, Solution, Terms
 from .world import Universe
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)

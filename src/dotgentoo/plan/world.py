@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from ..system import System
 from ..system.installed import InstalledDatabase, Supplied
-from ..system.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from .needs import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..documents import load_toml
-from ..errors import InputError
-from ..format.text import decode, read_bytes
+from ..util.documents import load_toml
+from ..util.errors import InputError
+from ..util.text import decode, read_bytes
 from . import licenses
 
 #: Each build system with the files that show it; the first match wins.

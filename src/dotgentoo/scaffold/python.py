@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-from ..system.python_versions import minor_of, supported_by
+from ..repos.python_versions import minor_of, supported_by
 from .facts import Facts, table
 
 _BACKENDS = {

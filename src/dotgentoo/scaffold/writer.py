@@ -9,9 +9,9 @@ from lxml import etree
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
-from ..errors import InputError, Notify
-from ..files import scratch_directory, write_readable
-from ..locations import shipped
+from ..util.errors import InputError, Notify
+from ..util.files import scratch_directory, write_readable
+from ..util.locations import shipped
 from . import python
 from .facts import Facts
 

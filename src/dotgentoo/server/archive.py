@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from ..errors import DotgentooError
 from ..util.archives import member_for
+from ..util.errors import DotgentooError
 from .mounts import mounts_below
 
 #: Paths from the root, without a leading slash.

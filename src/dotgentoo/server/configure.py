@@ -4,8 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from ..errors import Notify
-from ..files import make_readable_directory, remove_tree, within, write_atomically, write_readable
+from ..config.makeconf import INCREMENTALS, LOCATIONS, read_layer, read_variables, render
 from ..format import Project
 from ..format.entries import PackageSettings
 from ..format.lock import read_lock
@@ -13,10 +12,17 @@ from ..format.overlays import read_repos_conf
 from ..store.config import read_config
 from ..store.hashing import hash_document
 from ..system import System, open_system
-from ..system.config import write_package_files
-from ..system.makeconf import INCREMENTALS, LOCATIONS, read_layer, read_variables, render
-from ..system.snapshot import take_snapshot
+from ..system.config_dir import write_package_files
 from ..system.system import workspace
+from ..util.errors import Notify
+from ..util.files import (
+    make_readable_directory,
+    remove_tree,
+    within,
+    write_atomically,
+    write_readable,
+)
+from ..util.snapshot import take_snapshot
 from .machines import Machine
 
 #: Sorts after what a stage has.

@@ -14,7 +14,7 @@ from typing import NoReturn
 from snakeoil.osutils.mount import MS_REC, MS_SLAVE, mount
 from snakeoil.process.namespaces import CLONE_NEWNS, CLONE_NEWPID, unshare
 
-from ..errors import InputError
+from ..util.errors import InputError
 from .mounts import mount_proc
 
 STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

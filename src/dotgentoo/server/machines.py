@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..documents import load_json_object
-from ..errors import DotgentooError, InputError, Notify
-from ..files import opened, remove_tree, try_lock, write_atomically
 from ..format import Project, read_project
+from ..util.documents import load_json_object
+from ..util.errors import DotgentooError, InputError, Notify
+from ..util.files import opened, remove_tree, try_lock, write_atomically
 from .mounts import detach_below
 
 STEM = "stemgentoo"

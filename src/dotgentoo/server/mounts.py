@@ -7,8 +7,8 @@ from pathlib import Path
 
 from snakeoil.osutils.mount import MNT_DETACH, MS_BIND, MS_NOSUID, MS_REC, mount, umount
 
-from ..errors import InputError
-from ..files import within
+from ..util.errors import InputError
+from ..util.files import within
 
 _DEVICES = ("null", "zero", "full", "random", "urandom", "tty")
 _LINKS = {

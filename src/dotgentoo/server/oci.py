@@ -14,11 +14,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import Notify
-from ..files import locked, remove_tree, replacing, scratch_directory, within, write_atomically
+from ..config.makeconf import read_variables
 from ..store.hashing import hash_file
-from ..system.makeconf import read_variables
 from ..util.archives import xattrs_of
+from ..util.errors import Notify
+from ..util.files import locked, remove_tree, replacing, scratch_directory, within, write_atomically
 from .archive import VOLATILE, Listing, scan, with_parents, write_archive
 from .configure import SOURCE, repository_places
 from .machines import STEM, Machine

@@ -7,12 +7,12 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..errors import DotgentooError, InputError, Notify
-from ..files import remove_tree
 from ..format import Project
-from ..logs import last_words
 from ..merge.logs import Output, failure
-from ..system.snapshot import copy_readable
+from ..util.errors import DotgentooError, InputError, Notify
+from ..util.files import remove_tree
+from ..util.logs import last_words
+from ..util.snapshot import copy_readable
 from .isolation import has_other_users
 from .machines import STEM, Machine
 from .session import Session

@@ -9,13 +9,13 @@ from pathlib import Path
 from elftools.elf.elffile import ELFFile
 from pkgcore.ebuild.atom import atom
 
-from ..errors import InputError
-from ..files import within
-from ..linalg.elf import is_elf
-from ..linalg.loader import Loader
-from ..system import depspec
+from ..config import depspec
+from ..config.packages import RUNTIME_KEYS, Installed
 from ..system.installed import InstalledDatabase
-from ..system.packages import RUNTIME_KEYS, Installed
+from ..util.elf import is_elf
+from ..util.errors import InputError
+from ..util.files import within
+from ..util.loader import Loader
 
 # Written by no package, or by several.
 _UNOWNED = """

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from ..format.text import decode
 from ..merge.logs import Output
+from ..util.text import decode
 from .isolation import STOPPING
 from .steps import SHIPPED
 

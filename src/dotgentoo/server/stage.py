@@ -8,13 +8,13 @@ from typing import Any
 
 from gemato.exceptions import GematoException
 
-from ..errors import InputError
 from ..format.lock import Pin
-from ..openpgp import reason_of, trusting
 from ..store.addresses import without_password
 from ..store.download import download
 from ..store.hashing import hash_file
 from ..store.sources import Sources
+from ..util.errors import InputError
+from ..util.openpgp import reason_of, trusting
 
 _DEFAULTS = {
     "GENTOO_MIRROR": "https://distfiles.gentoo.org/releases/amd64/autobuilds",

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..errors import InputError
-from ..format.problems import Problem, raise_first_fatal
-from ..format.text import MAX_DEPTH, is_ignored, read_lines
-from ..locations import shipped
+from ..util.errors import InputError
+from ..util.locations import shipped
+from ..util.problems import Problem, raise_first_fatal
+from ..util.text import MAX_DEPTH, is_ignored, read_lines
 from .machines import Machine
 
 SHIPPED = shipped("data") / "server"

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import Notify
-from ..files import locked, remove_tree
 from ..system.installed import InstalledDatabase
+from ..util.errors import Notify
+from ..util.files import locked, remove_tree
 from .machines import STEM, Machine, machines_in
 from .mounts import detach_below
 from .oci import image_listing, stem_stamp

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
-from ..errors import SyncError
+from ..util.errors import SyncError
 from ..util.git import GIT_PROTOCOLS, git_environment
 
 SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import write_atomically
+from ..util.errors import InputError
+from ..util.files import write_atomically
 from .hashing import hash_document, hash_file
 from .store import Store
 

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ..errors import BuildError, InputError
-from ..files import scratch_directory, write_readable
-from ..logs import last_words
+from ..util.errors import BuildError, InputError
+from ..util.files import scratch_directory, write_readable
+from ..util.logs import last_words
 from . import sandbox
 from .artifacts import produce, record_of
 from .installation import runtime_closure

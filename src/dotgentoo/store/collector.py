@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import opened, try_lock
+from ..util.errors import InputError
+from ..util.files import opened, try_lock
 from .git import GitStore
 from .hashing import ARTIFACT_ID, SOURCE_KEY
 from .installation import read_installation

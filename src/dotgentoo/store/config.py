@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..locations import config_home, data_home
+from ..util.errors import InputError
+from ..util.locations import config_home, data_home
 
 #: Days since an item's last use. Tags that are not listed keep it for good.
 DEFAULT_KEEP = {"transient": 3.0, "default": 30.0}
@@ -27,7 +27,7 @@ def read_config() -> StoreConfig:
     places: dict[str, Path] = {}
     keep = dict(DEFAULT_KEEP)
     if path.exists():
-        from ..documents import load_toml
+        from ..util.documents import load_toml
 
         for key, value in load_toml(path).items():
             if key in _PLACES and isinstance(value, str):

@@ -10,7 +10,7 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-from ..errors import Notify, SyncError
+from ..util.errors import Notify, SyncError
 from ..util.version import __version__
 from .addresses import without_password
 

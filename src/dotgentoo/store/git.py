@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from ..errors import InputError, SyncError
+from ..util.errors import InputError, SyncError
 from ..util.git import git_environment
 from .addresses import run_tool
 from .extraction import TreeWriter

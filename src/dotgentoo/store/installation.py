@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..documents import load_json_object
-from ..errors import InputError
+from ..util.documents import load_json_object
+from ..util.errors import InputError
 from .hashing import ARTIFACT_ID
 from .spec import check_variables, checked_command
 from .store import Store

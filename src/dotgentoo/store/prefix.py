@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from ..documents import load_json_object
-from ..errors import DotgentooError, InputError
+from ..util.documents import load_json_object
+from ..util.errors import DotgentooError, InputError
 from . import installation
 from .builder import command_line, dependency_variables
 from .hashing import entries_below

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import locked, remove_tree, scratch_directory
-from ..locations import absolute
+from ..util.errors import InputError
+from ..util.files import locked, remove_tree, scratch_directory
+from ..util.locations import absolute
 from . import installation
 from .hashing import ARTIFACT_ID
 from .prefix import MANIFEST, fill, read_manifest

@@ -14,7 +14,7 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-from ..errors import InputError
+from ..util.errors import InputError
 from .store import Store
 
 _ALIGNMENT = 16

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from ..errors import InputError, SyncError
-from ..files import scratch_directory
+from ..util.errors import InputError, SyncError
+from ..util.files import scratch_directory
 from .addresses import checked_uri, run_tool, without_password
 from .git import DamagedError, GitStore
 from .hashing import hash_file, hash_tree

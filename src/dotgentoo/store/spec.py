@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..util.errors import InputError
 from .hashing import ARTIFACT_ID, NAME, SOURCE_KEY, hash_document
 
 _OBJECTS = ("build-dependencies", "sources", "env", "env_nohash", "parameters", "parameters_nohash")

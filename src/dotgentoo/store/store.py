@@ -15,8 +15,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import InputError, Notify, ignore
-from ..files import locked, opened, remove_tree, scratch_directory, write_atomically
+from ..util.errors import InputError, Notify, ignore
+from ..util.files import locked, opened, remove_tree, scratch_directory, write_atomically
 from .config import StoreConfig, read_config
 from .hashing import ARTIFACT_ID, NAME, SOURCE_KEY
 

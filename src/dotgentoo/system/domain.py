@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..compat.domains import FlagSets, deciding_domain, load_config
-from .packages import Source
+from ..config.packages import Source
 
 if TYPE_CHECKING:
     from .system import System

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import is_occupied, remove_tree, scratch_directory, write_readable
-from .config import MARKER
+from ..util.errors import InputError
+from ..util.files import is_occupied, remove_tree, scratch_directory, write_readable
+from .config_dir import MARKER
 
 
 @contextmanager

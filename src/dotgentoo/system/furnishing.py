@@ -12,13 +12,13 @@ from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..files import make_readable_directory, remove_tree, write_atomically, write_readable
-from ..hosttools import python
-from ..hosttools.tool import HostTool, Link
+from ..config.packages import DEPENDENCY_KEYS, Package
+from ..util.errors import InputError
+from ..util.files import make_readable_directory, remove_tree, write_atomically, write_readable
+from .hosttools import python
+from .hosttools.tool import HostTool, Link
 from .installed import SUPPLIED_MARKER, SUPPLIED_REVISION, InstalledDatabase, Supplied
 from .journal import state_directory
-from .packages import DEPENDENCY_KEYS, Package
 
 if TYPE_CHECKING:
     from .system import System

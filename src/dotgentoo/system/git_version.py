@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..util.errors import InputError
 from ..util.git import git_environment
 
 _VARIABLES = b"DOTGENTOO_GIT_"

@@ -9,8 +9,8 @@ from pathlib import Path
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
-from ..hosttools.tool import HostTool
-from .packages import Installed
+from ..config.packages import Installed
+from .hosttools.tool import HostTool
 
 #: Marks an entry of the database as standing for one of the host's tools.
 SUPPLIED_MARKER = "DOTGENTOO_HOST_TOOL"

@@ -8,8 +8,8 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import write_atomically
+from ..util.errors import InputError
+from ..util.files import write_atomically
 
 _FORMAT = 1
 

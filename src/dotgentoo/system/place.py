@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError, Notify
-from ..files import write_atomically
-from ..locations import absolute, data_home
-from .host import gentoo_prefix, is_gentoo, is_slash
+from ..config.host import gentoo_prefix, is_gentoo, is_slash
+from ..util.errors import InputError, Notify
+from ..util.files import write_atomically
+from ..util.locations import absolute, data_home
 from .journal import state_directory
 
 _FORMAT = 1

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..compat.trees import profile_stack
-from ..errors import Notify
-from ..files import write_readable
-from ..format.text import read_lines
-from ..hosttools.inventory import Inventory
-from ..hosttools.programs import aclocal_directories, compiler_triplet
-from ..locations import shipped
-from .base import default_profile, host_arch
-from .host import HostConfig
-from .makeconf import render
+from ..config.host import HostConfig
+from ..config.makeconf import render
+from ..config.repository_stack import Repositories
+from ..repos.base import default_profile, host_arch
+from ..util.errors import Notify
+from ..util.files import write_readable
+from ..util.locations import shipped
+from ..util.snapshot import copy_readable
+from ..util.text import read_lines
+from .hosttools.inventory import Inventory
+from .hosttools.programs import aclocal_directories, compiler_triplet
 from .place import Place
-from .repository_stack import Repositories
-from .snapshot import copy_readable
 
 #: What Gentoo masks and forces in a prefix that runs on its host's libc.
 _GUEST_PROFILE = "profiles/features/prefix/rpath"

@@ -11,15 +11,15 @@ from pkgcore.ebuild.atom import atom
 from pkgcore.ebuild.errors import MalformedAtom
 
 from ..compat.matching import matches
-from ..format.text import decode
-from ..hosttools import python
-from ..hosttools.inventory import Inventory
-from ..hosttools.python import Python
-from . import depspec
+from ..config import depspec
+from ..config.packages import DEPENDENCY_KEYS, Source
+from ..repos.python_versions import array_in, minor_of, supported_by
+from ..util.text import decode
 from .furnishing import recorded_origins
+from .hosttools import python
+from .hosttools.inventory import Inventory
+from .hosttools.python import Python
 from .installed import Supplied
-from .packages import DEPENDENCY_KEYS, Source
-from .python_versions import array_in, minor_of, supported_by
 
 if TYPE_CHECKING:
     from .system import System

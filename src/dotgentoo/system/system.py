@@ -14,32 +14,32 @@ from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
 from ..compat.trees import open_trees
-from ..errors import InputError, Notify, ignore
-from ..files import scratch_directory
+from ..config.flags import UseRules
+from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
+from ..config.packages import Installed, Source
+from ..config.repository_stack import Repositories
+from ..config.tables import profile_lines
+from ..config.variables import Variables, still_on
+from ..config.visibility import Visibility
 from ..format import Project, read_project
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
 from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
-from ..hosttools.inventory import Inventory
-from ..locations import absolute, cache_home, data_home
+from ..repos.catalog import Catalog
+from ..repos.gathering import gather_repositories
+from ..repos.origins import Origin, locate
+from ..repos.sync import Fetcher
 from ..store.config import read_config
-from .catalog import Catalog
-from .flags import UseRules
+from ..util.errors import InputError, Notify, ignore
+from ..util.files import scratch_directory
+from ..util.locations import absolute, cache_home, data_home
+from ..util.snapshot import take_snapshot
 from .git_version import Checkout, add_repository, asks_git, read_checkout
-from .host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
+from .hosttools.inventory import Inventory
 from .installed import InstalledDatabase, Supplied
-from .origins import Origin, locate
-from .packages import Installed, Source
 from .place import Place, checked, default_place, is_plain
 from .profile import ProfileStager
 from .python_choice import choose_python
-from .repositories import gather_repositories
-from .repository_stack import Repositories
-from .settings import Variables, still_on
-from .snapshot import take_snapshot
-from .sync import Fetcher
-from .tables import profile_lines
-from .visibility import Visibility
 
 _GENTOO_MIRROR = "http://distfiles.gentoo.org"
 _COMPILER = "sys-devel/gcc"
@@ -223,7 +223,7 @@ class System:
     @cached_property
     def config_dir(self) -> Path:
         """The combined configuration, with a snapshot of the working tree as it is now."""
-        from .config import write_config
+        from .config_dir import write_config
 
         skip = (read_config().store, self.root, self.directory, cache_home(), data_home())
         take_snapshot(self.project.root, self.package_root, skip, self.notify)

@@ -27,7 +27,7 @@ def _from_pkgcore(cpv: str) -> list[str]:
     from pkgcore.ebuild.cpv import VersionedCPV
 
     from ..compat.launcher import configured_trees
-    from ..system.catalog import Catalog
+    from ..repos.catalog import Catalog
 
     trees = configured_trees(Path(os.environ["DOTGENTOO_CONFIG"]))
     for source in Catalog(trees).versions(VersionedCPV(cpv).key):

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files import write_readable
-from ..locations import shipped
+from ..util.files import write_readable
+from ..util.locations import shipped
 
 if TYPE_CHECKING:
     from ..system import System
@@ -29,8 +29,8 @@ class Playground:
     """Ebuilds go into one repository over the embedded base. All keywords are accepted."""
 
     def __init__(self, directory: str | os.PathLike[str], package_manager: str) -> None:
-        from ..system.base import stage_base
-        from ..system.snapshot import copy_readable
+        from ..repos.base import stage_base
+        from ..util.snapshot import copy_readable
 
         if package_manager not in ("pkgcore", "portage"):
             raise ValueError(f"package_manager must be pkgcore or portage, not {package_manager!r}")
@@ -91,7 +91,7 @@ class Playground:
             yield system
 
     def _run(self, command: Callable[["System"], list[str]]) -> subprocess.CompletedProcess[str]:
-        from ..system.tools import exec_environment, prepare_for_stock_tools, require_emerge
+        from ..system.stock_tools import exec_environment, prepare_for_stock_tools, require_emerge
 
         if self.package_manager == "portage":
             require_emerge()

@@ -1,0 +1,1 @@
+"""Puts builds in order, and breaks their cycles."""

@@ -1,0 +1,1 @@
+"""Explanations, needed changes, and a plan as text."""

@@ -1,0 +1,1 @@
+"""Decides which packages to build, and with which flags."""

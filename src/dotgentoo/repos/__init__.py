@@ -1,0 +1,1 @@
+"""Finds, syncs and stages repositories, and looks ebuilds up in them."""

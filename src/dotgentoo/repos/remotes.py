@@ -1,0 +1,50 @@
+"""Where an overlay is fetched from."""
+
+import itertools
+import re
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
+from ..format.overlays import Overlay
+from ..store.addresses import SCHEMES, checked_uri
+from ..util.errors import InputError
+
+
+class Remote(NamedTuple):
+    kind: str
+    uri: str
+    branch: str | None = None
+
+
+GENTOO = Remote("git", "https://github.com/gentoo-mirror/gentoo.git")
+
+
+def _branch(options: str) -> str | None:
+    """Of git's extra options only the branch counts; others could run commands."""
+    words = shlex.split(options.replace("--branch=", "--branch "))
+    names = [name for flag, name in itertools.pairwise(words) if flag in ("-b", "--branch")]
+    if names and not re.fullmatch(r"\w[\w./+-]*", names[-1]):
+        raise ValueError(f"{names[-1]!r} is not a branch name")
+    return names[-1] if names else None
+
+
+def remote_of(overlay: Overlay, base: Path) -> Remote | None:
+    """None for an overlay without a sync-uri. A relative path starts at ``base``."""
+    setting = overlay.find("sync-uri")
+    if setting is None or not setting.value:
+        return None
+    uri = setting.value
+    kind = overlay.get("sync-type").lower() or ("rsync" if uri.startswith("rsync:") else "git")
+    try:
+        if kind not in SCHEMES:
+            raise ValueError(f"its sync-type is {kind}, and only git and rsync are fetched")
+        branch = _branch(overlay.get("sync-git-clone-extra-opts"))
+        return Remote(kind, checked_uri(kind, uri, base), branch)
+    except ValueError as error:
+        raise InputError(
+            f"refusing sync-uri {uri!r}: {error}",
+            path=setting.path,
+            line=setting.line,
+            remedy=f"write a plain git or rsync URL, or pass --repo {overlay.name}=PATH",
+        ) from None

@@ -1,0 +1,33 @@
+"""Where the shipped files and the user's own directories are."""
+
+import os
+from pathlib import Path
+
+
+def shipped(name: str) -> Path:
+    """The ``eclass`` or ``data`` directory: inside the package, or at the top of a checkout."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parents[1] / name
+
+
+def _xdg(variable: str, default: str) -> Path:
+    # The specification says to ignore a relative value.
+    value = os.environ.get(variable, "")
+    return (Path(value) if os.path.isabs(value) else Path.home() / default) / "dotgentoo"
+
+
+def cache_home() -> Path:
+    return _xdg("XDG_CACHE_HOME", ".cache")
+
+
+def config_home() -> Path:
+    return _xdg("XDG_CONFIG_HOME", ".config")
+
+
+def data_home() -> Path:
+    return _xdg("XDG_DATA_HOME", ".local/share")
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """An absolute path that keeps its links, so a linked ``.gentoo`` keeps its project."""
+    return Path(os.path.abspath(os.path.expanduser(path)))
