@@ -14,7 +14,7 @@ from ..merge.backends import binary_job
 from ..merge.logs import Output, failure, notices, run_logged
 from ..merge.pkgcore_limits import refuse_unsupported
 from ..plan.model import Plan, Step
-from ..plan.world import Build
+from ..plan.universe import Build
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document

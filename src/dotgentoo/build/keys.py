@@ -10,7 +10,7 @@ from ..config.makeconf import LOCATIONS, stack
 from ..config.packages import Source
 from ..format.lock import LOCK_FILE
 from ..plan.model import Plan, Step
-from ..plan.world import Build, Universe, World
+from ..plan.universe import Build, Universe, World
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
 from ..system.hosttools.probing import overrides_file

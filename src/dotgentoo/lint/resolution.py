@@ -12,8 +12,8 @@ from ..config import depspec
 from ..config.packages import DEPENDENCY_KEYS, Package, Source
 from ..format.entries import Entry
 from ..plan import Plan, make_plan
-from ..plan.needs import Need, plain_need
 from ..plan.report.explain import MissingError
+from ..plan.requirements import Need, plain_need
 from ..repos.origins import declares_itself
 from ..system import System
 from ..util.errors import InputError, NoPlanError

@@ -6,12 +6,12 @@ from ..system.furnishing import changed_tools
 from ..util.errors import NoPlanError
 from .check import faults
 from .model import Dependency, Plan, Step
-from .needs import leaves
 from .order.scheduler import Schedule, Turn
 from .report.changes import describe_changes
 from .report.mixing import mixing_warnings
-from .solve.terms import Solution
-from .world import Build, Universe, World
+from .requirements import leaves
+from .solve.policy import Solution
+from .universe import Build, Universe, World
 
 
 def _dependencies(

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from ..config.packages import Source
 from .flips import first_unmet
 from .model import Step
-from .needs import Requirement, leaves
-from .world import Build, Universe
+from .requirements import Requirement, leaves
+from .universe import Build, Universe
 
 
 def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..config.packages import Package
-from .world import Build, World
+from .universe import Build, World
 
 #: The file that each kind of change belongs in. The kind "remove" has none.
 CHANGE_FILES = {

@@ -8,18 +8,18 @@ from ..util.errors import NoPlanError
 from .assemble import assemble
 from .limits import DEFAULT_STEPS, Budget
 from .model import Plan
-from .needs import Requirement
 from .order.cycles import bootstraps, way_out
 from .order.scheduler import Schedule, Scheduler
 from .report.chains import chain_to
 from .report.explain import explain, explain_cycle
 from .report.own_ebuild import check_own_ebuild
-from .solve.nogoods import Nogood
-from .solve.options import Cost, Options, Permit
+from .requirements import Requirement
+from .solve.candidates import Cost, Options, Permit
+from .solve.incompatibilities import Nogood
+from .solve.policy import Memory, Rule, Solution, Terms
 from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
-from .solve.terms import Memory, Rule, Solution, Terms
-from .world import Universe
+from .universe import Universe
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
 #: How many times over a temporary build may bring in packages that the plan would not have.

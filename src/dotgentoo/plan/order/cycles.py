@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ...config.packages import Package, Source
 from ..limits import Budget
-from ..needs import ALWAYS, NEVER, Choice, Need, Node, Requirement, leaves, map_needs
-from ..solve.terms import Rule, Solution
-from ..world import Build, Universe
+from ..requirements import ALWAYS, NEVER, Choice, Need, Node, Requirement, leaves, map_needs
+from ..solve.policy import Rule, Solution
+from ..universe import Build, Universe
 from .scheduler import Knot, variants
 
 

@@ -9,9 +9,9 @@ from ...config.packages import Source
 from ..flips import blame, first_unmet, flip_sets
 from ..graph import components
 from ..limits import Budget
-from ..needs import Need, Node, Requirement, leaves, parsed_atom
-from ..solve.terms import Solution
-from ..world import Build, Universe, World
+from ..requirements import Need, Node, Requirement, leaves, parsed_atom
+from ..solve.policy import Solution
+from ..universe import Build, Universe, World
 
 # Up to these, the number of extra builds is the least possible.
 _VARIANTS_PER_BUILD = 8

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...config.packages import Package
-from ..needs import Requirement
+from ..requirements import Requirement
 
 _MAX_WIDTH = 150
 

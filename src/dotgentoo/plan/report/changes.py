@@ -6,8 +6,8 @@ from ...config.visibility import mask_comment
 from ...system import System
 from ..flips import first_unmet
 from ..model import Change
-from ..solve.options import Permit
-from ..solve.terms import Solution
+from ..solve.candidates import Permit
+from ..solve.policy import Solution
 from .chains import chain_to, elide, shorten
 
 _CHAIN_LINES = 7

@@ -7,10 +7,10 @@ from ...config.packages import Package, Source
 from ...repos.ebins import package_use_line, ranked
 from ...repos.sync import GET_THE_TREE
 from ...util.errors import NoPlanError
-from ..needs import Choice, Need, Requirement, leaves
 from ..order.scheduler import Knot
-from ..solve.nogoods import Nogood, Rejection
-from ..world import Universe
+from ..requirements import Choice, Need, Requirement, leaves
+from ..solve.incompatibilities import Nogood, Rejection
+from ..universe import Universe
 from .chains import chain_to, describe, elide, shorten
 from .remedies import missing_inherit, newer_than_repository, unsupported_pythons
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 from ...config.linalg_table import KINDS, Implementation, go_together, implementations
 from ...config.packages import Source
 from ..graph import path_to
-from ..needs import leaves
-from ..world import Build, Universe, World
+from ..requirements import leaves
+from ..universe import Build, Universe, World
 
 #: The implementation of each kind that one package uses.
 Uses: TypeAlias = dict[str, Implementation]

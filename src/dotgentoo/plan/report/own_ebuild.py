@@ -6,8 +6,8 @@ import subprocess
 from ...config.packages import DEPENDENCY_KEYS
 from ...util.errors import InputError
 from ...util.text import decode
-from ..needs import Evaluator
-from ..world import Universe
+from ..requirements import Evaluator
+from ..universe import Universe
 from .remedies import missing_inherit
 
 

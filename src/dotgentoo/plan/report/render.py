@@ -13,7 +13,7 @@ from ...system.installed import Supplied
 from ...util.errors import ACCEPTED_BY
 from ..graph import breadth_first, path_to
 from ..model import CHANGE_FILES, Change, Plan, Step
-from ..world import Build, Universe
+from ..universe import Build, Universe
 
 #: Takes a text and the name of a colour.
 Paint = Callable[[str, str], str]

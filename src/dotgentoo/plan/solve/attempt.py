@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from ...config.depspec import conditions
 from ...config.packages import Installed, Package, Source
-from ..needs import NEVER, WEAK, Choice, Need, Node, Requirement, leaves, plain_need
-from ..world import Build
-from .nogoods import Fact, Nogood, Rejection
-from .options import Cost, Permit
-from .selection import Selection
-from .terms import Failed, Memory, Rule, Solution, Terms, fact_of
+from ..requirements import NEVER, WEAK, Choice, Need, Node, Requirement, leaves, plain_need
+from ..universe import Build
+from .candidates import Cost, Permit
+from .incompatibilities import Fact, Nogood, Rejection
+from .partial_solution import Selection
+from .policy import Failed, Memory, Rule, Solution, Terms, fact_of
 
 _MAX_PRUNINGS = 3
 

@@ -8,10 +8,10 @@ from ...config.tables import Table
 from ...system.furnishing import changed_tools
 from ...system.hosttools import python
 from ...system.journal import unfinished_places
-from ..needs import Need, Requirement, leaves, plain_need
-from ..world import Build, Universe
-from .options import Cost, Options
-from .terms import Solution
+from ..requirements import Need, Requirement, leaves, plain_need
+from ..universe import Build, Universe
+from .candidates import Cost, Options
+from .policy import Solution
 
 
 def _from_source(universe: Universe, text: str) -> Need:

@@ -7,10 +7,10 @@ new and true, so the search ends: with a solution, or with a nogood that blames 
 
 from collections.abc import Sequence
 
-from ..needs import Requirement
+from ..requirements import Requirement
 from .attempt import Attempt
-from .nogoods import Nogood
-from .terms import Failed, Memory, Solution, Terms
+from .incompatibilities import Nogood
+from .policy import Failed, Memory, Solution, Terms
 
 
 def solve(memory: Memory, requests: Sequence[Requirement], terms: Terms) -> Solution | Nogood:

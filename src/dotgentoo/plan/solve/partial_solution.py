@@ -5,11 +5,11 @@ from typing import Any
 
 from ...config.packages import Package, Source
 from ..flips import blame, entangled, first_unmet, flip_sets
-from ..needs import Guard, Need, Requirement
-from ..world import Build
-from .nogoods import Fact, Nogood, Rejection
-from .options import Cost, Option, Permit
-from .terms import Failed, Memory, Terms, fact_of
+from ..requirements import Guard, Need, Requirement
+from ..universe import Build
+from .candidates import Cost, Option, Permit
+from .incompatibilities import Fact, Nogood, Rejection
+from .policy import Failed, Memory, Terms, fact_of
 
 
 class Selection:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from ..system import System
 from ..system.installed import InstalledDatabase, Supplied
-from .needs import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
+from .requirements import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
 
 
 class Build(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from ...config.packages import Package
-from ..needs import Node, Requirement
+from ..requirements import Node, Requirement
 
 Fact: TypeAlias = tuple[Hashable, Any]
 

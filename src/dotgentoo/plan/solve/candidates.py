@@ -5,9 +5,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ...config.packages import Package, Source
-from ..needs import Choice, Need, Node, leaves
-from ..world import Build, Universe, World
-from .nogoods import Rejection
+from ..requirements import Choice, Need, Node, leaves
+from ..universe import Build, Universe, World
+from .incompatibilities import Rejection
 
 
 class Cost(IntEnum):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from ...config.packages import Package
 from ..limits import Budget
-from ..needs import Node, Requirement
-from ..world import Build, Universe, World
-from .nogoods import Nogood, Nogoods
-from .options import Options, Permit
+from ..requirements import Node, Requirement
+from ..universe import Build, Universe, World
+from .candidates import Options, Permit
+from .incompatibilities import Nogood, Nogoods
 
 
 class Rule(NamedTuple):
