@@ -67,7 +67,7 @@ class Builder:
     ) -> None:
         system = self._system
         job = binary_job(system, step, directory, self._backend, from_source=from_source, test=test)
-        furnish(system, self._plan.packages, {step.build.package.place})
+        furnish(system, self._plan.packages, {step.build.package.slot_atom})
         if run_logged(job.command, job.environment, log, self._output if from_source else None):
             raise failure(log, step.cpv)
         for notice in notices(log):

@@ -10,7 +10,7 @@ from ..config.makeconf import LOCATIONS, stack
 from ..config.packages import Source
 from ..format.lock import LOCK_FILE
 from ..plan.model import Plan, Step
-from ..plan.universe import Build, Universe, World
+from ..plan.universe import Build, InstalledState, Universe
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
 from ..system.hosttools.probing import overrides_file
@@ -117,13 +117,13 @@ class Keys:
     def of_steps(self, plan: Plan) -> Iterable[tuple[Step, dict[str, Any]]]:
         """Each step with its inputs, which include those of all that it is built against."""
         universe = Universe(self._system)
-        world: World = universe.start.copy()
+        state: InstalledState = universe.start.copy()
         hashes: dict[Build, str] = {}
         for step in plan.steps:
             package = step.build.package
             assert isinstance(package, Source)
-            direct = [b for r in universe.requirements(step.build) for b in world.providers(r.node)]
-            closure = world.runtime_closure(direct)
+            direct = [b for r in universe.requirements(step.build) for b in state.providers(r.node)]
+            closure = state.runtime_closure(direct)
             for package_used, _ in closure:
                 if isinstance(package_used, Supplied):
                     tool = hash_document("host-tool", package_used.tool.to_json())
@@ -135,5 +135,5 @@ class Keys:
                 "dependencies": sorted(hashes[build] for build in closure),
             }
             hashes[step.build] = hash_document("package-build", inputs)
-            world.put(step.build)
+            state.put(step.build)
             yield step, inputs

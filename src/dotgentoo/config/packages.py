@@ -50,8 +50,8 @@ class Package:
         return self.get("SLOT").partition("/")[2] or self.slot
 
     @cached_property
-    def place(self) -> str:
-        """At most one package is installed in each place."""
+    def slot_atom(self) -> str:
+        """``category/name:slot``. At most one package is installed in each."""
         return f"{self.key}:{self.slot}"
 
     @cached_property

@@ -13,7 +13,7 @@ from ..config.packages import DEPENDENCY_KEYS, Package, Source
 from ..format.entries import Entry
 from ..plan import Plan, make_plan
 from ..plan.report.explain import MissingError
-from ..plan.requirements import Need, plain_need
+from ..plan.requirements import Atom, plain_atom
 from ..repos.origins import declares_itself
 from ..system import System
 from ..util.errors import InputError, NoPlanError
@@ -116,14 +116,14 @@ class Resolution:
         name = system.repository_name
         return [system.catalog.find(e.key, e.version, name) for e in system.project.ebuilds]
 
-    def _needs(self, package: Source) -> Iterator[Need]:
+    def _needs(self, package: Source) -> Iterator[Atom]:
         """Under any flags."""
         for key in DEPENDENCY_KEYS:
             with suppress(ValueError):
                 words = (word for word in depspec.words(package.spec(key)) if word[0] != "!")
-                yield from (plain_need(word.partition("[")[0]) for word in words)
+                yield from (plain_atom(word.partition("[")[0]) for word in words)
 
-    def _candidates(self, need: Need) -> list[Source]:
+    def _candidates(self, need: Atom) -> list[Source]:
         return [s for s in self._system.catalog.versions(need.key) if s.broken or need.names(s)]
 
     def _dependencies(self) -> Iterator[Finding]:
@@ -176,7 +176,7 @@ class Resolution:
     def _used_repositories(self, plan: Plan) -> set[str]:
         system = self._system
         direct = [d.provider for dependencies in plan.dependencies.values() for d in dependencies]
-        used = {build.package.repo_id for build in plan.world.runtime_closure(direct)}
+        used = {build.package.repo_id for build in plan.state.runtime_closure(direct)}
         for package in self._own:
             used |= {c.repo_id for need in self._needs(package) for c in self._candidates(need)}
             files = [f"eclass/{name}.eclass" for name in package.inherited]

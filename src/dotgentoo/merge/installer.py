@@ -9,7 +9,7 @@ from ..config.host import is_gentoo, is_slash
 from ..plan import Plan
 from ..system import System
 from ..system.furnishing import furnish, unfurnish
-from ..system.journal import record_unfinished, state_directory, unfinished_places
+from ..system.journal import record_unfinished, state_directory, unfinished_slots
 from ..system.stock_tools import prepare_root, refuse_foreign_slash
 from ..util.errors import ACCEPTED_BY, InputError, NoPlanError
 from ..util.files import locked
@@ -100,7 +100,7 @@ def install(
 
 
 def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None) -> None:
-    inherited = set(unfinished_places(system.root))
+    inherited = set(unfinished_slots(system.root))
     unfinished: set[str] = set()
     done = merged = 0
     for job in jobs:
@@ -112,7 +112,7 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
             )
             unfinished.update(step.leaves_unfinished)
         record_unfinished(system.root, inherited | unfinished)
-        furnish(system, plan.packages, {step.build.package.place for step in job.steps})
+        furnish(system, plan.packages, {step.build.package.slot_atom for step in job.steps})
         log, before = _log_of(system, job), _stamp(system, job)
         status = run_logged(job.command, job.environment, log, output)
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
@@ -123,7 +123,7 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
             system.notify(notice)
         # Arguments such as --fetchonly make a run succeed without merging.
         if job.steps and _stamp(system, job) != before:
-            inherited -= {step.build.package.place for step in job.steps}
+            inherited -= {step.build.package.slot_atom for step in job.steps}
             unfinished = set(job.steps[-1].leaves_unfinished)
             record_unfinished(system.root, inherited | unfinished)
             merged += len(job.steps)

@@ -6,66 +6,66 @@ from ..system.furnishing import changed_tools
 from ..util.errors import NoPlanError
 from .check import faults
 from .model import Dependency, Plan, Step
-from .order.scheduler import Schedule, Turn
+from .order.scheduler import Merge, Schedule
 from .report.changes import describe_changes
 from .report.mixing import mixing_warnings
 from .requirements import leaves
 from .solve.policy import Solution
-from .universe import Build, Universe, World
+from .universe import Build, InstalledState, Universe
 
 
 def _dependencies(
-    universe: Universe, build: Build, before: World, final: World
+    universe: Universe, build: Build, before: InstalledState, final: InstalledState
 ) -> list[Dependency]:
     found = []
     for requirement in universe.requirements(build):
-        world = before if requirement.at_build_time else final
-        for need in world.support(requirement.node):
-            if not need.blocks and world.holds(need):
-                provider = world.provider(need)
+        state = before if requirement.at_build_time else final
+        for atom in state.support(requirement.node):
+            if not atom.blocks and state.holds(atom):
+                provider = state.provider(atom)
                 provider = final.at(provider.package) or provider
-                found.append(Dependency(requirement.kind, str(need), provider))
+                found.append(Dependency(requirement.kind, str(atom), provider))
     return found
 
 
 def _clash(universe: Universe, one: Build, other: Build) -> bool:
     return any(
-        need.blocks and universe.accepts(need, blocked)
+        atom.blocks and universe.accepts(atom, blocked)
         for blocker, blocked in ((one, other), (other, one))
         for requirement in universe.requirements(blocker)
-        for need in leaves(requirement.node)
+        for atom in leaves(requirement.node)
     )
 
 
 def _steps(
-    universe: Universe, solution: Solution, turns: list[Turn]
+    universe: Universe, solution: Solution, merges: list[Merge]
 ) -> tuple[list[Step], dict[Build, list[Dependency]]]:
-    world, final = universe.start.copy(), solution.world
-    leaving = [universe.start.at(p.package) for p in solution.permits if p.kind == "remove"]
+    state, final = universe.start.copy(), solution.state
+    leaving = [universe.start.at(p.package) for p in solution.concessions if p.kind == "remove"]
     steps = []
     dependencies: dict[Build, list[Dependency]] = {}
-    unfinished: dict[str, Turn] = {}
-    for number, turn in enumerate(turns, 1):
-        build = turn.build
+    unfinished: dict[str, Merge] = {}
+    for number, merge in enumerate(merges, 1):
+        build = merge.build
         removed: list[Package] = []
         for old in filter(None, leaving):
-            if world.at(old.package) and (number == len(turns) or _clash(universe, build, old)):
-                world.remove(old.package)
+            if state.at(old.package) and (number == len(merges) or _clash(universe, build, old)):
+                state.remove(old.package)
                 removed.append(old.package)
         own = dependencies.setdefault(final.at(build.package) or build, [])
-        own += [d for d in _dependencies(universe, build, world, final) if d not in own]
-        replaces = world.at(build.package)
-        world.put(build)
+        own += [d for d in _dependencies(universe, build, state, final) if d not in own]
+        replaces = state.at(build.package)
+        state.put(build)
         unfinished = {
-            place: other
-            for place, other in (unfinished | {build.package.place: turn}).items()
+            slot_atom: other
+            for slot_atom, other in (unfinished | {build.package.slot_atom: merge}).items()
             if other.temporary
             or not all(
-                requirement.at_build_time or world.holds(requirement.node, tolerant=True)
+                requirement.at_build_time or state.holds(requirement.node, tolerant=True)
                 for requirement in universe.requirements(other.build)
             )
         }
-        steps.append(Step(build, turn.temporary, replaces, tuple(removed), tuple(unfinished)))
+        steps.append(Step(build, merge.temporary, replaces, tuple(removed), tuple(unfinished)))
     return steps, dependencies
 
 
@@ -82,9 +82,9 @@ def _host_warnings(system: System) -> list[str]:
 
 def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, onlydeps: bool) -> Plan:
     system = universe.system
-    target = solution.world.at(system.target)
+    target = solution.state.at(system.target)
     assert target is not None
-    steps, dependencies = _steps(universe, solution, schedule.turns)
+    steps, dependencies = _steps(universe, solution, schedule.merges)
     if fault := next(faults(universe, steps), None):
         raise NoPlanError(
             f"the plan that was found fails its check: {fault}",
@@ -99,7 +99,7 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
     ]
     warnings += _host_warnings(system)
     if onlydeps:
-        fewer, _ = _steps(universe, solution, [t for t in schedule.turns if t.build != target])
+        fewer, _ = _steps(universe, solution, [t for t in schedule.merges if t.build != target])
         # The project stays if one of its own dependencies cannot do without it.
         if next(faults(universe, fewer), None) is None:
             steps = fewer
@@ -107,5 +107,5 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
             warnings.append("the project is built all the same: one of its dependencies needs it")
     changes = describe_changes(system, solution)
     finals = [target, *(step.build for step in reversed(steps) if not step.temporary)]
-    warnings += mixing_warnings(universe, solution.world, finals)
-    return Plan(tuple(steps), changes, tuple(warnings), target, solution.world, dependencies)
+    warnings += mixing_warnings(universe, solution.state, finals)
+    return Plan(tuple(steps), changes, tuple(warnings), target, solution.state, dependencies)

@@ -13,7 +13,7 @@ def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
     def unmet(requirement: Requirement, when: str) -> str:
         return f"{requirement.owner} lacks its {requirement.kind} {requirement.node} {when}"
 
-    world = universe.start.copy()
+    state = universe.start.copy()
     last: dict[str, Step] = {}
     for step in steps:
         package, use = step.build
@@ -24,19 +24,19 @@ def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
         if (member := first_unmet(package.spec("REQUIRED_USE"), use)) is not None:
             yield f"{package} goes against its REQUIRED_USE {member}"
         for removed in step.removed:
-            world.remove(removed)
+            state.remove(removed)
         for requirement in universe.requirements(step.build):
-            if requirement.at_build_time and not world.holds(requirement.node, tolerant=True):
+            if requirement.at_build_time and not state.holds(requirement.node, tolerant=True):
                 yield unmet(requirement, "when it is built")
-        world.put(step.build)
-        last[package.place] = step
+        state.put(step.build)
+        last[package.slot_atom] = step
 
     for step in last.values():
         if step.temporary:
             yield f"{step.cpv} is left with temporary flags"
         for requirement in universe.requirements(step.build):
-            blocks = all(need.blocks for need in leaves(requirement.node))
-            if (blocks or not requirement.at_build_time) and not world.holds(requirement.node):
+            blocks = all(atom.blocks for atom in leaves(requirement.node))
+            if (blocks or not requirement.at_build_time) and not state.holds(requirement.node):
                 yield unmet(requirement, "in the end")
 
     touched = [p for step in steps for p in (step.build.package, *step.removed)]
@@ -44,6 +44,6 @@ def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
     for requirement in universe.disturbed(replaced, {package.key for package in touched}):
         owner = requirement.owner
         assert owner is not None
-        stays: Build | None = world.at(owner)
-        if stays and stays.package is owner and not world.holds(requirement.node):
+        stays: Build | None = state.at(owner)
+        if stays and stays.package is owner and not state.holds(requirement.node):
             yield unmet(requirement, "in the end")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..config.packages import Package
-from .universe import Build, World
+from .universe import Build, InstalledState
 
 #: The file that each kind of change belongs in. The kind "remove" has none.
 CHANGE_FILES = {
@@ -31,11 +31,11 @@ class Step:
     build: Build = field(repr=False)
     #: Made only to break a cycle; a later step builds the package again.
     temporary: bool = False
-    #: What is in its place before it.
+    #: What is in its slot before it.
     replaces: Build | None = None
     #: Installed packages that it cannot live with, which go just before it.
     removed: tuple[Package, ...] = ()
-    #: Places that are unfinished once this step is done, should the run end there.
+    #: Slots that are unfinished once this step is done, should the run end there.
     leaves_unfinished: tuple[str, ...] = ()
 
     @property
@@ -70,7 +70,7 @@ class Plan:
     warnings: tuple[str, ...]
     target: Build = field(repr=False)
     #: What is installed in the end.
-    world: World = field(repr=False)
+    state: InstalledState = field(repr=False)
     dependencies: dict[Build, list[Dependency]] = field(repr=False)
 
     @property

@@ -14,9 +14,9 @@ from .report.chains import chain_to
 from .report.explain import explain, explain_cycle
 from .report.own_ebuild import check_own_ebuild
 from .requirements import Requirement
-from .solve.candidates import Cost, Options, Permit
-from .solve.incompatibilities import Nogood
-from .solve.policy import Memory, Rule, Solution, Terms
+from .solve.candidates import Candidates, Concession, Cost
+from .solve.incompatibilities import Incompatibility
+from .solve.policy import Knowledge, Policy, Rule, Solution
 from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
 from .universe import Universe
@@ -26,77 +26,83 @@ _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
 _MAX_SEEDS = 2
 
 
-def _terms_near(solution: Solution, permits: set[Permit], rules: tuple[Rule, ...]) -> Terms:
+def _policy_near(
+    solution: Solution, concessions: set[Concession], rules: tuple[Rule, ...]
+) -> Policy:
     """Other alternatives may be taken, but no other versions: a downgrade is no improvement."""
-    holders = {build.package.place: build.package for build in solution.builds}
+    holders = {build.package.slot_atom: build.package for build in solution.builds}
 
     def excludes(package: Package) -> bool:
-        return holders.get(package.place, package) is not package
+        return holders.get(package.slot_atom, package) is not package
 
-    return Terms(permits.__contains__, excludes, rules)
+    return Policy(concessions.__contains__, excludes, rules)
 
 
 class _Planner:
     def __init__(self, universe: Universe, budget: Budget) -> None:
         self._universe = universe
-        self._memory = Memory(universe, Options(universe), budget)
+        self._knowledge = Knowledge(universe, Candidates(universe), budget)
         self._cycle_errors: dict[Rule, NoPlanError] = {}
 
     def plan(self, requests: list[Requirement]) -> tuple[Solution, Schedule]:
         self._requests = requests
         for cost in _COSTS:
             outcome = self._plan_at(cost)
-            if not isinstance(outcome, Nogood):
+            if not isinstance(outcome, Incompatibility):
                 return outcome
-            if not any(isinstance(assumption, Permit | Rule) for assumption in outcome.assumes):
+            if not any(isinstance(assumption, Concession | Rule) for assumption in outcome.assumes):
                 break
-        assert isinstance(outcome, Nogood)
+        assert isinstance(outcome, Incompatibility)
         for rule, error in self._cycle_errors.items():
             if rule in outcome.assumes:
                 raise error
         raise explain(self._universe, outcome)
 
-    def _solve(self, terms: Terms) -> Solution | Nogood:
-        return solve(self._memory, self._requests, terms)
+    def _solve(self, policy: Policy) -> Solution | Incompatibility:
+        return solve(self._knowledge, self._requests, policy)
 
     def _schedule(self, solution: Solution) -> Schedule:
-        return Scheduler(self._universe, solution, self._memory.budget).schedule()
+        return Scheduler(self._universe, solution, self._knowledge.budget).schedule()
 
-    def _plan_at(self, cost: Cost) -> tuple[Solution, Schedule] | Nogood:
+    def _plan_at(self, cost: Cost) -> tuple[Solution, Schedule] | Incompatibility:
         self._cycle_errors = {}
         while True:
-            terms = Terms(lambda permit: permit.cost <= cost, rules=tuple(self._cycle_errors))
-            outcome = self._ordered(terms, _MAX_SEEDS)
-            if isinstance(outcome, Nogood) or outcome[1].complete:
+            policy = Policy(
+                lambda concession: concession.cost <= cost, rules=tuple(self._cycle_errors)
+            )
+            outcome = self._ordered(policy, _MAX_SEEDS)
+            if isinstance(outcome, Incompatibility) or outcome[1].complete:
                 return outcome
-            solution, knot = outcome[0], outcome[1].knots[-1]
-            lead = min((chain_to(w.owner, solution.reached_by) for w in knot.waits), key=len)
-            error = explain_cycle(self._universe, knot, lead)
-            if (rule := way_out(self._universe, knot)) in self._cycle_errors:
+            solution, cycle = outcome[0], outcome[1].cycles[-1]
+            lead = min((chain_to(w.owner, solution.reached_by) for w in cycle.waits), key=len)
+            error = explain_cycle(self._universe, cycle, lead)
+            if (rule := way_out(self._universe, cycle)) in self._cycle_errors:
                 raise error
             self._cycle_errors[rule] = error
 
-    def _ordered(self, terms: Terms, seeds: int) -> tuple[Solution, Schedule] | Nogood:
+    def _ordered(self, policy: Policy, seeds: int) -> tuple[Solution, Schedule] | Incompatibility:
         """A solution with its schedule, which is incomplete if a cycle will not break."""
-        solution = self._solve(terms)
-        if isinstance(solution, Nogood):
+        solution = self._solve(policy)
+        if isinstance(solution, Incompatibility):
             return solution
-        solution = self._with_fewest_changes(solution, terms.rules)
-        solution, schedule = self._with_fewest_builds(solution, terms.rules)
+        solution = self._with_fewest_changes(solution, policy.rules)
+        solution, schedule = self._with_fewest_builds(solution, policy.rules)
         if seeds and not schedule.complete:
-            budget = self._memory.budget
-            for seed in bootstraps(self._universe, solution, schedule.knots[-1], budget):
-                if seed not in terms.rules:
-                    seeded = self._ordered(replace(terms, rules=(*terms.rules, seed)), seeds - 1)
-                    if not isinstance(seeded, Nogood) and seeded[1].complete:
+            budget = self._knowledge.budget
+            for seed in bootstraps(self._universe, solution, schedule.cycles[-1], budget):
+                if seed not in policy.rules:
+                    seeded = self._ordered(replace(policy, rules=(*policy.rules, seed)), seeds - 1)
+                    if not isinstance(seeded, Incompatibility) and seeded[1].complete:
                         return seeded
         return solution, schedule
 
     def _with_fewest_changes(self, solution: Solution, rules: tuple[Rule, ...]) -> Solution:
         """Try to do without each change, the costliest first."""
-        for permit in sorted(solution.permits, key=lambda permit: -permit.cost):
-            if permit in solution.permits:
-                fewer = self._solve(_terms_near(solution, set(solution.permits) - {permit}, rules))
+        for concession in sorted(solution.concessions, key=lambda concession: -concession.cost):
+            if concession in solution.concessions:
+                fewer = self._solve(
+                    _policy_near(solution, set(solution.concessions) - {concession}, rules)
+                )
                 if isinstance(fewer, Solution):
                     solution = fewer
         return solution
@@ -111,16 +117,16 @@ class _Planner:
 
         schedule = self._schedule(solution)
         best = solution, schedule
-        terms = _terms_near(solution, set(solution.permits), rules)
+        policy = _policy_near(solution, set(solution.concessions), rules)
         tried = set(rules)
         while True:
-            ways = (way_out(self._universe, knot) for knot in schedule.knots)
+            ways = (way_out(self._universe, cycle) for cycle in schedule.cycles)
             if (rule := next((way for way in ways if way not in tried), None)) is None:
                 return best
             tried.add(rule)
-            stricter = replace(terms, rules=(*terms.rules, rule))
+            stricter = replace(policy, rules=(*policy.rules, rule))
             if isinstance(other := self._solve(stricter), Solution):
-                terms, schedule = stricter, self._schedule(other)
+                policy, schedule = stricter, self._schedule(other)
                 if badness(schedule) < badness(best[1]):
                     best = other, schedule
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
-from pkgcore.ebuild.atom import atom
+from pkgcore.ebuild import atom as pkgcore_atom
 from pkgcore.ebuild.errors import MalformedAtom
 
 from ..compat.matching import matches
@@ -19,7 +19,9 @@ WEAK, STRONG = 1, 2
 Guard: TypeAlias = tuple[str, bool]
 
 
-class FlagNeed(NamedTuple):
+class UseDependency(NamedTuple):
+    """``[flag]`` or ``[-flag]``."""
+
     flag: str
     on: bool
     #: What counts for a package that has no such flag.
@@ -30,13 +32,13 @@ class FlagNeed(NamedTuple):
         return f"{'' if self.on else '-'}{self.flag}{default}"
 
 
-class Need(NamedTuple):
+class Atom(NamedTuple):
     """One atom, with ``[flag?]`` and ``[flag=]`` worked out."""
 
     #: The atom without its blocker marks and USE dependencies.
     text: str
     key: str
-    flags: tuple[FlagNeed, ...] = ()
+    flags: tuple[UseDependency, ...] = ()
     blocks: int = 0
     #: Packages that do not count, although they match.
     excluded: frozenset[Package] = frozenset()
@@ -50,20 +52,24 @@ class Need(NamedTuple):
         return package not in self.excluded and matches(parsed_atom(self.text), package)
 
 
-class Choice(NamedTuple):
+class AtomGroup(NamedTuple):
+    """``|| ( ... )`` or ``( ... )``."""
+
     any_of: bool
-    members: tuple["Need | Choice", ...]
+    members: tuple["Atom | AtomGroup", ...]
 
     def __str__(self) -> str:
         return f"{'|| ' if self.any_of else ''}( {' '.join(map(str, self.members))} )"
 
 
-Node: TypeAlias = Need | Choice
-ALWAYS = Choice(False, ())
-NEVER = Choice(True, ())
+Node: TypeAlias = Atom | AtomGroup
+ALWAYS = AtomGroup(False, ())
+NEVER = AtomGroup(True, ())
 
 
 class Requirement(NamedTuple):
+    """One top-level member of a dependency variable, with who has it and under which flags."""
+
     #: None for what the user asks for.
     owner: Package | None
     #: DEPEND, RDEPEND and so on.
@@ -79,17 +85,17 @@ class Requirement(NamedTuple):
 @cache
 def parsed_atom(text: str) -> Any:
     try:
-        return atom(text)
+        return pkgcore_atom.atom(text)
     except (MalformedAtom, IndexError):
         raise ValueError(f"invalid atom {text!r}") from None
 
 
-def plain_need(text: str) -> Need:
-    return Need(text, parsed_atom(text).key)
+def plain_atom(text: str) -> Atom:
+    return Atom(text, parsed_atom(text).key)
 
 
 @cache
-def _split(word: str) -> tuple[Need, tuple[tuple[str, str, bool | None, str], ...]]:
+def _split(word: str) -> tuple[Atom, tuple[tuple[str, str, bool | None, str], ...]]:
     text, bracket, rest = word.lstrip("!").partition("[")
     parts = []
     for dependency in rest.removesuffix("]").split(",") if bracket else ():
@@ -97,40 +103,42 @@ def _split(word: str) -> tuple[Need, tuple[tuple[str, str, bool | None, str], ..
             raise ValueError(f"invalid atom {word!r}")
         sign, flag, default, suffix = found.groups()
         parts.append((sign, flag, default == "+" if default else None, suffix))
-    return plain_need(text)._replace(blocks=word[:2].count("!")), tuple(parts)
+    return plain_atom(text)._replace(blocks=word[:2].count("!")), tuple(parts)
 
 
-def _need(word: str, use: Container[str], guards: list[Guard]) -> Need:
-    need, parts = _split(word)
+def _atom(word: str, use: Container[str], guards: list[Guard]) -> Atom:
+    atom, parts = _split(word)
     flags = []
     for sign, flag, default, suffix in parts:
         mine = flag in use
         if not suffix:
-            flags.append(FlagNeed(flag, not sign, default))
+            flags.append(UseDependency(flag, not sign, default))
         elif suffix == "=" or mine != bool(sign):
             guards.append((flag, mine))
-            flags.append(FlagNeed(flag, mine != bool(sign) if suffix == "=" else mine, default))
-    return need._replace(flags=tuple(flags)) if flags else need
+            flags.append(
+                UseDependency(flag, mine != bool(sign) if suffix == "=" else mine, default)
+            )
+    return atom._replace(flags=tuple(flags)) if flags else atom
 
 
-def leaves(node: Node) -> Iterator[Need]:
-    if isinstance(node, Need):
+def leaves(node: Node) -> Iterator[Atom]:
+    if isinstance(node, Atom):
         yield node
     else:
         for member in node.members:
             yield from leaves(member)
 
 
-def map_needs(node: Node, change: Callable[[Need], Node]) -> Node:
-    if isinstance(node, Need):
+def map_atoms(node: Node, change: Callable[[Atom], Node]) -> Node:
+    if isinstance(node, Atom):
         return change(node)
-    return Choice(node.any_of, tuple(map_needs(member, change) for member in node.members))
+    return AtomGroup(node.any_of, tuple(map_atoms(member, change) for member in node.members))
 
 
 class Evaluator:
     """Reads one package's dependency strings. Invalid ones raise ValueError."""
 
-    def __init__(self, owner: Package, use: Container[str], given: Callable[[Need], bool]) -> None:
+    def __init__(self, owner: Package, use: Container[str], given: Callable[[Atom], bool]) -> None:
         self._owner = owner
         self._use = use
         self._given = given
@@ -154,10 +162,10 @@ class Evaluator:
 
     def _node(self, member: "str | depspec.Group", guards: list[Guard]) -> Node:
         if isinstance(member, str):
-            need = _need(member, self._use, guards)
-            if need.blocks:
-                return need._replace(excluded=frozenset([self._owner]))
-            return ALWAYS if self._given(need) else need
+            atom = _atom(member, self._use, guards)
+            if atom.blocks:
+                return atom._replace(excluded=frozenset([self._owner]))
+            return ALWAYS if self._given(atom) else atom
         members = []
         for inner in member.members:
             if isinstance(inner, depspec.Group) and inner.flag:
@@ -170,4 +178,4 @@ class Evaluator:
         if any_of and (ALWAYS in members or lenient):
             return ALWAYS
         members = [node for node in members if node != ALWAYS]
-        return members[0] if len(members) == 1 else Choice(any_of, tuple(members))
+        return members[0] if len(members) == 1 else AtomGroup(any_of, tuple(members))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from ..system import System
 from ..system.installed import InstalledDatabase, Supplied
-from .requirements import WEAK, Evaluator, Need, Node, Requirement, leaves, parsed_atom
+from .requirements import WEAK, Atom, Evaluator, Node, Requirement, leaves, parsed_atom
 
 
 class Build(NamedTuple):
@@ -16,8 +16,8 @@ class Build(NamedTuple):
     use: frozenset[str]
 
 
-def _versions_only(need: Need) -> Need:
-    return need._replace(text=need.text.partition(":")[0])
+def _versions_only(atom: Atom) -> Atom:
+    return atom._replace(text=atom.text.partition(":")[0])
 
 
 class Universe:
@@ -27,45 +27,47 @@ class Universe:
         self.system = system
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
-        self._named: dict[tuple[Need, Package], bool] = {}
+        self._named: dict[tuple[Atom, Package], bool] = {}
         self._texts: list[tuple[Installed, str]] | None = None
-        self.start = World(self, system.installed)
+        self.start = InstalledState(self, system.installed)
 
-    def names(self, need: Need, package: Package) -> bool:
-        if (known := self._named.get((need, package))) is None:
+    def names(self, atom: Atom, package: Package) -> bool:
+        if (known := self._named.get((atom, package))) is None:
             # A package may weakly block the version that it replaces.
-            replaced = need.blocks == WEAK and any(package.place == p.place for p in need.excluded)
+            replaced = atom.blocks == WEAK and any(
+                package.slot_atom == p.slot_atom for p in atom.excluded
+            )
             # The host's tools have no files here that could collide.
-            apart = need.blocks and isinstance(package, Supplied)
-            known = self._named[need, package] = need.names(package) and not (replaced or apart)
+            apart = atom.blocks and isinstance(package, Supplied)
+            known = self._named[atom, package] = atom.names(package) and not (replaced or apart)
         return known
 
-    def wrong_flags(self, need: Need, build: Build) -> list[str]:
+    def wrong_flags(self, atom: Atom, build: Build) -> list[str]:
         """The flags in which a build differs from what is needed."""
         package, use = build
         known = package.iuse
         return [
             flag
-            for flag, on, default in need.flags
+            for flag, on, default in atom.flags
             if on != (flag in use if flag in known or flag in self.implicit else default)
         ]
 
-    def accepts(self, need: Need, build: Build) -> bool:
-        return self.names(need, build.package) and not (
-            need.flags and self.wrong_flags(need, build)
+    def accepts(self, atom: Atom, build: Build) -> bool:
+        return self.names(atom, build.package) and not (
+            atom.flags and self.wrong_flags(atom, build)
         )
 
-    def sources(self, need: Need) -> Iterator[Source]:
+    def sources(self, atom: Atom) -> Iterator[Source]:
         """Matching ebuilds, best first. Broken ones too, whose slot cannot be known."""
-        any_slot = _versions_only(need) if parsed_atom(need.text).slot else None
-        for source in self.system.catalog.versions(need.key):
-            if self.names(need, source) or (any_slot and any_slot.names(source) and source.broken):
+        any_slot = _versions_only(atom) if parsed_atom(atom.text).slot else None
+        for source in self.system.catalog.versions(atom.key):
+            if self.names(atom, source) or (any_slot and any_slot.names(source) and source.broken):
                 yield source
 
-    def _is_provided(self, need: Need) -> bool:
+    def _is_provided(self, atom: Atom) -> bool:
         # As in Portage, package.provided knows neither slots nor flags.
-        provided = self.system.provided.get(need.key, ())
-        return any(_versions_only(need).names(package) for package in provided)
+        provided = self.system.provided.get(atom.key, ())
+        return any(_versions_only(atom).names(package) for package in provided)
 
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
         """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
@@ -80,7 +82,7 @@ class Universe:
                     raise
                 found = []
             if host := self.system.build_tools:
-                tools = World(self, host)
+                tools = InstalledState(self, host)
                 found = [
                     r
                     for r in found
@@ -90,7 +92,7 @@ class Universe:
         return known
 
     def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
-        """Needs of installed packages that hold now, and that work on these names could break."""
+        """Installed packages' requirements that hold now, and that these names could break."""
         if self._texts is None:
             self._texts = [
                 (package, " ".join(package.get(kind) for kind in RUNTIME_KEYS))
@@ -101,15 +103,15 @@ class Universe:
             if any(key in text for key in keys):
                 for requirement in self.requirements(Build(package, package.use)):
                     touched = any(
-                        need.key in replaced or (need.blocks and need.key in added)
-                        for need in leaves(requirement.node)
+                        atom.key in replaced or (atom.blocks and atom.key in added)
+                        for atom in leaves(requirement.node)
                     )
                     if touched and self.start.holds(requirement.node):
                         yield requirement
 
 
-class World:
-    """The installed packages, with some places taken over by builds, or emptied."""
+class InstalledState:
+    """The installed packages, with some slots taken over by builds, or emptied."""
 
     def __init__(
         self,
@@ -121,8 +123,8 @@ class World:
         self._installed = installed
         self._by_key = dict(by_key or {})
 
-    def copy(self) -> "World":
-        return World(self._universe, self._installed, self._by_key)
+    def copy(self) -> "InstalledState":
+        return InstalledState(self._universe, self._installed, self._by_key)
 
     def builds(self, key: str) -> tuple[Build, ...]:
         if (known := self._by_key.get(key)) is None:
@@ -132,7 +134,7 @@ class World:
         return known
 
     def at(self, package: Package) -> Build | None:
-        """What is in a package's place."""
+        """What is in a package's slot."""
         return next((b for b in self.builds(package.key) if b.package.slot == package.slot), None)
 
     def remove(self, package: Package) -> None:
@@ -145,38 +147,38 @@ class World:
         builds = (*self._by_key[key], build)
         self._by_key[key] = tuple(sorted(builds, key=lambda b: b.package.raw, reverse=True))
 
-    def matching(self, need: Need) -> list[Build]:
+    def matching(self, atom: Atom) -> list[Build]:
         accepts = self._universe.accepts
-        return [build for build in self.builds(need.key) if accepts(need, build)]
+        return [build for build in self.builds(atom.key) if accepts(atom, build)]
 
     def holds(self, node: Node, *, tolerant: bool = False) -> bool:
         """``tolerant`` passes over weak blockers, which need only hold in the end."""
-        if isinstance(node, Need):
+        if isinstance(node, Atom):
             if node.blocks:
                 return (tolerant and node.blocks == WEAK) or not self.matching(node)
             return bool(self.matching(node))
         results = (self.holds(member, tolerant=tolerant) for member in node.members)
         return any(results) if node.any_of else all(results)
 
-    def support(self, node: Node) -> list[Need]:
-        """The needs by which a node holds, through alternatives that are installed if possible."""
-        if isinstance(node, Need):
+    def support(self, node: Node) -> list[Atom]:
+        """The atoms by which a node holds, through alternatives that are installed if possible."""
+        if isinstance(node, Atom):
             return [node]
         if not node.any_of:
-            return [need for member in node.members for need in self.support(member)]
+            return [atom for member in node.members for atom in self.support(member)]
         ways = (self.support(member) for member in node.members if self.holds(member))
         return min(ways, key=self._takes_a_build, default=[])
 
-    def _takes_a_build(self, needs: list[Need]) -> bool:
-        return any(not self.provider(need).package.installed for need in needs if not need.blocks)
+    def _takes_a_build(self, atoms: list[Atom]) -> bool:
+        return any(not self.provider(atom).package.installed for atom in atoms if not atom.blocks)
 
-    def provider(self, need: Need) -> Build:
-        return min(self.matching(need), key=lambda build: not build.package.installed)
+    def provider(self, atom: Atom) -> Build:
+        return min(self.matching(atom), key=lambda build: not build.package.installed)
 
     def providers(self, node: Node) -> list[Build]:
         if not self.holds(node, tolerant=True):
             return []
-        return [self.provider(need) for need in self.support(node) if not need.blocks]
+        return [self.provider(atom) for atom in self.support(node) if not atom.blocks]
 
     def runtime_closure(self, start: list[Build]) -> dict[Build, Build | None]:
         """All that these load when they run, each with the build that it was reached from."""

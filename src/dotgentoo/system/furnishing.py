@@ -57,18 +57,22 @@ def furnished_files(root: Path) -> list[str]:
 def tools_in_use(system: "System") -> list[HostTool]:
     """Those of the host's tools that no installed package has replaced."""
     real = InstalledDatabase(system.root)
-    return [t for t in system.host_tools.all() if not real.at(t.place)] if system.host_tools else []
+    return (
+        [t for t in system.host_tools.all() if not real.at(t.slot_atom)]
+        if system.host_tools
+        else []
+    )
 
 
 def changed_tools(system: "System") -> Iterator[tuple[str, str, str | None]]:
     """Each tool that is not as in the last run: its name, its version then, and its version now."""
     inventory = system.host_tools
-    for place, then in _read_record(system.root)["tools"].items() if inventory else ():
+    for slot_atom, then in _read_record(system.root)["tools"].items() if inventory else ():
         assert inventory
         now = inventory.tools(then["key"])
         if then["key"] == python.KEY:
             # Another project may use another Python, while this one is still there.
-            now = [tool for tool in now if tool.place == place]
+            now = [tool for tool in now if tool.slot_atom == slot_atom]
             if not now and (found := python.describe(inventory.prober, Path(then["path"] or "/"))):
                 now = [found.as_tool()]
         version = now[0].version if now else None
@@ -145,7 +149,7 @@ def _wants_python(packages: Iterable[Package]) -> bool:
 def furnish(
     system: "System", planned: Collection[Package] | None = None, building: Collection[str] = ()
 ) -> None:
-    """Bring the entries and links up to date. Tools in the places of ``building`` make way.
+    """Bring the entries and links up to date. Tools in the slots of ``building`` make way.
 
     A prefix gets a Python only if something installed or ``planned`` depends on one, because that
     Python comes first on the ``PATH`` and has none of the host's modules.
@@ -153,7 +157,7 @@ def furnish(
     if system.host_tools is None:
         return
     root, tools = system.root, tools_in_use(system)
-    staying = [tool for tool in tools if tool.place not in building]
+    staying = [tool for tool in tools if tool.slot_atom not in building]
     # A new Python must not find the host's modules. Other links serve until they are replaced.
     linked = [tool for tool in tools if tool in staying or tool.key != python.KEY]
     if planned is not None and not _wants_python([*planned, *InstalledDatabase(root)]):
@@ -166,7 +170,7 @@ def furnish(
 
     def save(files: Mapping[str, list[str]]) -> None:
         described = {
-            t.place: {"key": t.key, "version": t.version, "path": t.origin and str(t.origin)}
+            t.slot_atom: {"key": t.key, "version": t.version, "path": t.origin and str(t.origin)}
             for t in staying
         }
         if (record := {"tools": described, "files": files}) != _read_record(root):

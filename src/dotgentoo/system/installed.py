@@ -71,8 +71,11 @@ class InstalledDatabase:
         more = [p for p in self._supplied(key) if all(p.slot != other.slot for other in own)]
         return sorted([*own, *more], key=lambda package: package.raw, reverse=True) if more else own
 
-    def at(self, place: str) -> Installed | None:
-        return next((p for p in self.versions(place.partition(":")[0]) if p.place == place), None)
+    def at(self, slot_atom: str) -> Installed | None:
+        return next(
+            (p for p in self.versions(slot_atom.partition(":")[0]) if p.slot_atom == slot_atom),
+            None,
+        )
 
     def __iter__(self) -> Iterator[Installed]:
         """Without the host's tools."""

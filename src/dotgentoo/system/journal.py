@@ -18,12 +18,12 @@ def state_directory(root: Path) -> Path:
     return root / "var/lib/dotgentoo"
 
 
-def unfinished_places(root: Path) -> list[str]:
+def unfinished_slots(root: Path) -> list[str]:
     path = state_directory(root) / "unfinished.json"
     try:
         journal = json.loads(path.read_bytes())
         if journal["format"] == _FORMAT:
-            return [str(place) for place in journal["places"]]
+            return [str(slot_atom) for slot_atom in journal["places"]]
     except (FileNotFoundError, NotADirectoryError):
         return []
     except (ValueError, KeyError, TypeError):
@@ -32,9 +32,9 @@ def unfinished_places(root: Path) -> list[str]:
     raise InputError("not a journal that this version can read", path=path, remedy=remedy)
 
 
-def record_unfinished(root: Path, places: Iterable[str]) -> None:
+def record_unfinished(root: Path, slots: Iterable[str]) -> None:
     path = state_directory(root) / "unfinished.json"
-    if listed := sorted(set(places)):
+    if listed := sorted(set(slots)):
         write_atomically(path, json.dumps({"format": _FORMAT, "places": listed}) + "\n")
     else:
         path.unlink(missing_ok=True)

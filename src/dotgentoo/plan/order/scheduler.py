@@ -9,21 +9,23 @@ from ...config.packages import Source
 from ..flips import blame, first_unmet, flip_sets
 from ..graph import components
 from ..limits import Budget
-from ..requirements import Need, Node, Requirement, leaves, parsed_atom
+from ..requirements import Atom, Node, Requirement, leaves, parsed_atom
 from ..solve.policy import Solution
-from ..universe import Build, Universe, World
+from ..universe import Build, InstalledState, Universe
 
 # Up to these, the number of extra builds is the least possible.
 _VARIANTS_PER_BUILD = 8
 _STATES_PER_ROUND = 128
 
 
-class Turn(NamedTuple):
+class Merge(NamedTuple):
+    """One entry of the order."""
+
     build: Build
     temporary: bool
 
 
-class Knot(NamedTuple):
+class Cycle(NamedTuple):
     """Builds of which none can go first, each with a requirement that waits for the others."""
 
     waits: tuple[Requirement, ...]
@@ -32,27 +34,27 @@ class Knot(NamedTuple):
 
 @dataclass
 class Schedule:
-    turns: list[Turn] = field(default_factory=list)
-    knots: list[Knot] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    cycles: list[Cycle] = field(default_factory=list)
 
     @property
     def complete(self) -> bool:
-        return all(knot.broken for knot in self.knots)
+        return all(cycle.broken for cycle in self.cycles)
 
     @property
     def extra_builds(self) -> int:
-        return sum(turn.temporary for turn in self.turns)
+        return sum(merge.temporary for merge in self.merges)
 
 
 class _Progress(NamedTuple):
-    world: World
+    state: InstalledState
     waiting: list[Build]
-    turns: list[Turn]
-    knots: list[Knot]
+    merges: list[Merge]
+    cycles: list[Cycle]
 
 
 def _is_blocker(node: Node) -> bool:
-    return isinstance(node, Need) and bool(node.blocks)
+    return isinstance(node, Atom) and bool(node.blocks)
 
 
 def variants(
@@ -81,7 +83,7 @@ def variants(
 class Scheduler:
     def __init__(self, universe: Universe, solution: Solution, budget: Budget) -> None:
         self._universe = universe
-        self._final = solution.world
+        self._final = solution.state
         self._budget = budget
         # The project is reached first, and had best come last.
         self._builds = solution.builds[1:] + solution.builds[:1]
@@ -93,7 +95,7 @@ class Scheduler:
         """The builds that a node may rest on in the end, or that make way for it."""
         if not self._final.holds(node):
             return []
-        if not isinstance(node, Need):
+        if not isinstance(node, Atom):
             return [build for member in node.members for build in self._planned(member)]
         if node.blocks:
             found = [self._final.at(build.package) for build in self._universe.start.matching(node)]
@@ -111,46 +113,50 @@ class Scheduler:
                         self._follows[other].append(build)
             if old := self._universe.start.at(build.package):
                 for requirement in self._universe.requirements(old):
-                    for need in leaves(requirement.node):
-                        for other in self._final.matching(need) if need.blocks else ():
+                    for atom in leaves(requirement.node):
+                        for other in self._final.matching(atom) if atom.blocks else ():
                             self._follows.get(other, []).append(build)
         return {build: edges[build] + self._follows[build] for build in edges}
 
-    def _links_outdated(self, requirement: Requirement, world: World) -> bool:
+    def _links_outdated(self, requirement: Requirement, state: InstalledState) -> bool:
         """Whether a ``:=`` dependency would be built against a sub-slot that is on its way out."""
-        for need in world.support(requirement.node):
-            if not need.blocks and parsed_atom(need.text).slot_operator == "=":
-                provider = world.provider(need).package
+        for atom in state.support(requirement.node):
+            if not atom.blocks and parsed_atom(atom.text).slot_operator == "=":
+                provider = state.provider(atom).package
                 final = self._final.at(provider)
                 if final is None or final.package.subslot != provider.subslot:
                     return True
         return False
 
-    def _unmet(self, build: Build, world: World, *, final: bool = True) -> Iterator[Requirement]:
+    def _unmet(
+        self, build: Build, state: InstalledState, *, final: bool = True
+    ) -> Iterator[Requirement]:
         requirements = self._universe.requirements(build)
         self._budget.spend(len(requirements))
         for requirement in requirements:
             if requirement.at_build_time:
-                if not world.holds(requirement.node, tolerant=True) or (
-                    final and self._links_outdated(requirement, world)
+                if not state.holds(requirement.node, tolerant=True) or (
+                    final and self._links_outdated(requirement, state)
                 ):
                     yield requirement
-            elif _is_blocker(requirement.node) and not world.holds(requirement.node, tolerant=True):
+            elif _is_blocker(requirement.node) and not state.holds(requirement.node, tolerant=True):
                 yield requirement
 
-    def _drawbacks(self, build: Build, world: World, waiting: set[Build]) -> tuple[int, ...]:
+    def _drawbacks(
+        self, build: Build, state: InstalledState, waiting: set[Build]
+    ) -> tuple[int, ...]:
         """How far from ideal it is to build this now, the worst kind first."""
         tools, outdated, missing = [], 0, 0
         for requirement in self._universe.requirements(build):
             pending = any(o in waiting and o != build for o in self._planned(requirement.node))
             if requirement.at_build_time:
-                tools += world.providers(requirement.node)
+                tools += state.providers(requirement.node)
                 outdated += pending
             elif requirement.kind == "RDEPEND":
                 missing += pending
         unusable = any(
-            not world.holds(requirement.node, tolerant=True)
-            for tool in world.runtime_closure([t for t in tools if not t.package.installed])
+            not state.holds(requirement.node, tolerant=True)
+            for tool in state.runtime_closure([t for t in tools if not t.package.installed])
             if not tool.package.installed
             for requirement in self._universe.requirements(tool)
             if not requirement.at_build_time
@@ -160,13 +166,13 @@ class Scheduler:
 
     def _drain(self, progress: _Progress) -> None:
         """Build all that can be built."""
-        world, waiting = progress.world, progress.waiting
+        state, waiting = progress.state, progress.waiting
         while waiting:
             best: tuple[tuple[int, ...], Build] | None = None
             pending = set(waiting)
             for build in waiting:
-                if next(self._unmet(build, world), None) is None:
-                    drawbacks = self._drawbacks(build, world, pending) if waiting[1:] else ()
+                if next(self._unmet(build, state), None) is None:
+                    drawbacks = self._drawbacks(build, state, pending) if waiting[1:] else ()
                     if best is None or drawbacks < best[0]:
                         best = drawbacks, build
                     if not any(drawbacks):
@@ -174,42 +180,42 @@ class Scheduler:
             if best is None:
                 return
             waiting.remove(best[1])
-            world.put(best[1])
-            progress.turns.append(Turn(best[1], False))
+            state.put(best[1])
+            progress.merges.append(Merge(best[1], False))
 
-    def _knot(self, progress: _Progress) -> dict[Build, Requirement]:
+    def _cycle(self, progress: _Progress) -> dict[Build, Requirement]:
         waiting = set(progress.waiting)
         waits = {
-            build: min(self._unmet(build, progress.world), key=lambda r: len(r.guards))
+            build: min(self._unmet(build, progress.state), key=lambda r: len(r.guards))
             for build in progress.waiting
         }
         edges = {b: [o for o in self._planned(r.node) if o in waiting] for b, r in waits.items()}
         return {build: waits[build] for build in reversed(next(components(edges)))}
 
-    def _variants(self, build: Build, world: World) -> Iterator[Build]:
+    def _variants(self, build: Build, state: InstalledState) -> Iterator[Build]:
         def failing(variant: Build) -> list[Requirement]:
-            return [*self._unmet(variant, world, final=False)] + [
+            return [*self._unmet(variant, state, final=False)] + [
                 requirement
                 for requirement in self._universe.requirements(variant)
-                if not (world.holds(requirement.node) or self._final.holds(requirement.node))
+                if not (state.holds(requirement.node) or self._final.holds(requirement.node))
             ]
 
         return variants(self._universe, build, failing, self._budget)
 
     def _next_states(self, progress: _Progress) -> Iterator[_Progress]:
-        knot = self._knot(progress)
-        knots = [*progress.knots, Knot(tuple(knot.values()), True)]
-        for builds in (list(knot), [build for build in progress.waiting if build not in knot]):
+        cycle = self._cycle(progress)
+        cycles = [*progress.cycles, Cycle(tuple(cycle.values()), True)]
+        for builds in (list(cycle), [build for build in progress.waiting if build not in cycle]):
             found = [
                 variant
                 for build in builds
-                for variant in self._variants(build, progress.world)
-                if progress.world.at(build.package) != variant
+                for variant in self._variants(build, progress.state)
+                if progress.state.at(build.package) != variant
             ]
             for variant in sorted(found, key=lambda v: len(v.use ^ self._final_use(v))):
-                turns = [*progress.turns, Turn(variant, True)]
-                state = _Progress(progress.world.copy(), list(progress.waiting), turns, knots)
-                state.world.put(variant)
+                merges = [*progress.merges, Merge(variant, True)]
+                state = _Progress(progress.state.copy(), list(progress.waiting), merges, cycles)
+                state.state.put(variant)
                 self._drain(state)
                 yield state
             if found:
@@ -220,7 +226,7 @@ class Scheduler:
         assert final is not None
         return final.use
 
-    def _untie(self, stuck: _Progress) -> _Progress:
+    def _break_cycles(self, stuck: _Progress) -> _Progress:
         """Breadth first over temporary builds. If none will do, the state that got furthest."""
         states, furthest = [stuck], stuck
         seen = set()
@@ -229,7 +235,7 @@ class Scheduler:
             for state in (after for before in states for after in self._next_states(before)):
                 if not state.waiting:
                     return state
-                signature = frozenset((b, state.world.at(b.package)) for b in state.waiting)
+                signature = frozenset((b, state.state.at(b.package)) for b in state.waiting)
                 if signature not in seen:
                     seen.add(signature)
                     following.append(state)
@@ -252,9 +258,9 @@ class Scheduler:
                     later.append(group)
                     undone.update(members)
             if later:
-                progress = self._untie(progress._replace(waiting=later.pop(0)))
+                progress = self._break_cycles(progress._replace(waiting=later.pop(0)))
                 if progress.waiting:
-                    knot = Knot(tuple(self._knot(progress).values()), False)
-                    return Schedule(progress.turns, [*progress.knots, knot])
+                    cycle = Cycle(tuple(self._cycle(progress).values()), False)
+                    return Schedule(progress.merges, [*progress.cycles, cycle])
             groups = later
-        return Schedule(progress.turns, progress.knots)
+        return Schedule(progress.merges, progress.cycles)

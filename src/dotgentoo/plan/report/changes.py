@@ -1,4 +1,4 @@
-"""Words a solution's permits as lines to paste, each with the chain that needs it."""
+"""Words a solution's concessions as lines to paste, each with the chain that needs it."""
 
 from ...config.linalg_table import KINDS
 from ...config.packages import Package, Source
@@ -6,7 +6,7 @@ from ...config.visibility import mask_comment
 from ...system import System
 from ..flips import first_unmet
 from ..model import Change
-from ..solve.candidates import Permit
+from ..solve.candidates import Concession
 from ..solve.policy import Solution
 from .chains import chain_to, elide, shorten
 
@@ -25,7 +25,7 @@ def _lasting_atom(system: System, package: Package) -> str:
     return f">={package.cpvstr}:{package.slot}" if other_slots else f">={package.cpvstr}"
 
 
-def _flag_reasons(system: System, solution: Solution, flips: list[Permit]) -> list[str]:
+def _flag_reasons(system: System, solution: Solution, flips: list[Concession]) -> list[str]:
     package = flips[0].package
     assert isinstance(package, Source)
     demands = [solution.demanded_by.get(flip) for flip in flips]
@@ -38,7 +38,7 @@ def _flag_reasons(system: System, solution: Solution, flips: list[Permit]) -> li
         if demand and demand.owner is package:
             reasons.append("which cannot be had")
     if None in demands:
-        final = solution.world.at(package)
+        final = solution.state.at(package)
         assert final is not None
         undone = final.use ^ {f.flag for f, d in zip(flips, demands, strict=True) if d is None}
         unmet = first_unmet(package.spec("REQUIRED_USE"), undone)
@@ -52,21 +52,21 @@ def _flag_reasons(system: System, solution: Solution, flips: list[Permit]) -> li
     return reasons
 
 
-def _change(system: System, solution: Solution, permits: list[Permit]) -> Change:
-    _, kind, package, _ = permits[0]
+def _change(system: System, solution: Solution, concessions: list[Concession]) -> Change:
+    _, kind, package, _ = concessions[0]
     if kind == "remove":
-        demand = solution.demanded_by[permits[0]]
+        demand = solution.demanded_by[concessions[0]]
         chain = chain_to(demand.owner, solution.reached_by, demand)
         return Change(kind, package.cpvstr, tuple(elide(chain, _CHAIN_LINES)))
     assert isinstance(package, Source)
-    final = solution.world.at(package)
+    final = solution.state.at(package)
     assert final is not None
     visibility = system.visibility
     reasons = elide(chain_to(package, solution.reached_by), _CHAIN_LINES)
     if kind == "use":
-        flags = [p.flag if p.flag in final.use else f"-{p.flag}" for p in permits]
+        flags = [p.flag if p.flag in final.use else f"-{p.flag}" for p in concessions]
         words = [_lasting_atom(system, package), *flags]
-        reasons = _flag_reasons(system, solution, permits)
+        reasons = _flag_reasons(system, solution, concessions)
     elif kind == "license":
         words = [_lasting_atom(system, package), *visibility.missing_licenses(package, final.use)]
         reasons.append(f"{package} has a licence that is not accepted")
@@ -89,7 +89,7 @@ def _change(system: System, solution: Solution, permits: list[Permit]) -> Change
 
 
 def describe_changes(system: System, solution: Solution) -> tuple[Change, ...]:
-    grouped: dict[tuple[str, Package], list[Permit]] = {}
-    for permit in solution.permits:
-        grouped.setdefault((permit.kind, permit.package), []).append(permit)
-    return tuple(_change(system, solution, permits) for permits in grouped.values())
+    grouped: dict[tuple[str, Package], list[Concession]] = {}
+    for concession in solution.concessions:
+        grouped.setdefault((concession.kind, concession.package), []).append(concession)
+    return tuple(_change(system, solution, concessions) for concessions in grouped.values())

@@ -7,9 +7,9 @@ from ...config.packages import Package, Source
 from ...repos.ebins import package_use_line, ranked
 from ...repos.sync import GET_THE_TREE
 from ...util.errors import NoPlanError
-from ..order.scheduler import Knot
-from ..requirements import Choice, Need, Requirement, leaves
-from ..solve.incompatibilities import Nogood, Rejection
+from ..order.scheduler import Cycle
+from ..requirements import Atom, AtomGroup, Requirement, leaves
+from ..solve.incompatibilities import Incompatibility, Rejection
 from ..universe import Universe
 from .chains import chain_to, describe, elide, shorten
 from .remedies import missing_inherit, newer_than_repository, unsupported_pythons
@@ -26,8 +26,8 @@ class MissingError(NoPlanError):
     """There is no plan for want of a package or an eclass, which another repository may have."""
 
 
-def _derivation(nogood: Nogood) -> list[Nogood]:
-    found, seen = [nogood], {nogood}
+def _derivation(incompatibility: Incompatibility) -> list[Incompatibility]:
+    found, seen = [incompatibility], {incompatibility}
     for step in found:
         for parent in step.parents:
             if parent not in seen:
@@ -36,7 +36,7 @@ def _derivation(nogood: Nogood) -> list[Nogood]:
     return found
 
 
-def _shortest_links(universe: Universe, steps: list[Nogood]) -> dict[Package, Requirement]:
+def _shortest_links(universe: Universe, steps: list[Incompatibility]) -> dict[Package, Requirement]:
     """For each package in a derivation, the requirement nearest to the project that wants it."""
     by_owner: dict[Package | None, dict[Requirement, None]] = {}
     for step in steps:
@@ -46,8 +46,8 @@ def _shortest_links(universe: Universe, steps: list[Nogood]) -> dict[Package, Re
     queue: list[Package | None] = [None]
     for owner in queue:
         for requirement in by_owner.get(owner, ()):
-            for need in leaves(requirement.node):
-                for package in () if need.blocks else universe.sources(need):
+            for atom in leaves(requirement.node):
+                for package in () if atom.blocks else universe.sources(atom):
                     if package not in reached_by:
                         reached_by[package] = requirement
                         queue.append(package)
@@ -55,14 +55,14 @@ def _shortest_links(universe: Universe, steps: list[Nogood]) -> dict[Package, Re
 
 
 class _Explainer:
-    def __init__(self, universe: Universe, nogood: Nogood) -> None:
+    def __init__(self, universe: Universe, incompatibility: Incompatibility) -> None:
         self._universe = universe
         self._system = universe.system
-        self._steps = _derivation(nogood)
+        self._steps = _derivation(incompatibility)
         self._kind: type[NoPlanError] = NoPlanError
         self._reached_by = _shortest_links(universe, self._steps)
         # The first parent is about the candidate that the search would have liked best.
-        self._path = [nogood]
+        self._path = [incompatibility]
         while self._path[-1].parents:
             self._path.append(self._path[-1].parents[0])
 
@@ -77,7 +77,7 @@ class _Explainer:
             lines += self._other_side(cause)
             lines += self._fixed_flags()
             remedy = told[-1 if cause.rejections[0].kind == "required-use" else 0][1]
-        elif isinstance(cause.node, Need):
+        elif isinstance(cause.node, Atom):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
             if isinstance(owner, Source) and (newer := newer_than_repository(self._system, owner)):
@@ -99,7 +99,7 @@ class _Explainer:
                         return f"for the nearest build of this ebin, put in package.use: {line}"
         return None
 
-    def _rejections(self, cause: Nogood) -> list[Rejection]:
+    def _rejections(self, cause: Incompatibility) -> list[Rejection]:
         """Clashes first: they hit the candidates that were otherwise fine."""
         unique = list(dict.fromkeys(cause.rejections))
         return sorted(
@@ -112,7 +112,7 @@ class _Explainer:
         told = [self._rejection(rejection)[0] for rejection in list(dict.fromkeys(fixed))[-2:]]
         return [text.replace("but", "and", 1) for text in told]
 
-    def _other_side(self, cause: Nogood) -> list[str]:
+    def _other_side(self, cause: Incompatibility) -> list[str]:
         first = self._rejections(cause)[0]
         other = {"slot-conflict": first.detail, "blocked": first.package}.get(first.kind)
         if first.kind == "flag-conflict":
@@ -121,9 +121,9 @@ class _Explainer:
                 for step in self._steps
                 if step.requirement and step.requirement != cause.requirement
                 if any(
-                    need.key == first.package.key
-                    and any(f.flag == first.detail for f in need.flags)
-                    for need in leaves(step.requirement.node)
+                    atom.key == first.package.key
+                    and any(f.flag == first.detail for f in atom.flags)
+                    for atom in leaves(step.requirement.node)
                 )
             ]
             return [f"while {describe(rival)}" for rival in rivals[:1]]
@@ -150,20 +150,20 @@ class _Explainer:
         chain = elide(chain_to(wanters[0].owner, self._reached_by, wanters[0]), 4)
         return [f"{'      ' if i else 'while '}{line}" for i, line in enumerate(chain)]
 
-    def _missing(self, need: Need) -> tuple[str, str]:
+    def _missing(self, atom: Atom) -> tuple[str, str]:
         system = self._system
         self._kind = MissingError
-        if versions := system.catalog.versions(need.key):
+        if versions := system.catalog.versions(atom.key):
             have = shorten(", ".join(dict.fromkeys(source.fullver for source in versions)), 100)
-            text = f"but that version is missing: {need.key} has {have}"
+            text = f"but that version is missing: {atom.key} has {have}"
             return text, "relax the dependency, or declare an overlay that has such a version"
         names = ", ".join(repository.name for repository in system.repositories.all[1:])
-        text = f"but {need.key} is missing: it is in none of the repositories ({names})"
+        text = f"but {atom.key} is missing: it is in none of the repositories ({names})"
         for tree in system.trees.values():
-            for command, *arguments in tree.config.updates.get(need.key, ()):
+            for command, *arguments in tree.config.updates.get(atom.key, ()):
                 if command == "move":
                     return text, f"it has been renamed; write {arguments[1].key}"
-        category, name = need.key.split("/")
+        category, name = atom.key.split("/")
         known = {p for tree in system.trees.values() for p in tree.packages.get(category, ())}
         remedy = "declare the overlay that has it in .gentoo/overlays"
         if close := get_close_matches(name, sorted(known), n=1, cutoff=0.8):
@@ -207,8 +207,8 @@ class _Explainer:
             text = f"but {package} is installed, and can be neither updated nor removed unasked"
             return f"{text}: it is blocked", f"unmerge {package.key} first"
         if kind == "slot-conflict":
-            text = f"but that is a slot conflict: {package.place} must hold {detail}"
-            text = text if detail else f"but {package.place} is blocked"
+            text = f"but that is a slot conflict: {package.slot_atom} must hold {detail}"
+            text = text if detail else f"but {package.slot_atom} is blocked"
             return text, "relax one of the two dependencies"
         profile = "choose another profile, or override it in /etc/portage/profile"
         text, remedy = {
@@ -242,18 +242,18 @@ def refusal(
     return kind("\n  ".join([f"no plan for {cpv}:", *lines]), remedy=remedy)
 
 
-def explain(universe: Universe, nogood: Nogood) -> NoPlanError:
-    return _Explainer(universe, nogood).error()
+def explain(universe: Universe, incompatibility: Incompatibility) -> NoPlanError:
+    return _Explainer(universe, incompatibility).error()
 
 
-def explain_cycle(universe: Universe, knot: Knot, lead: list[str]) -> NoPlanError:
+def explain_cycle(universe: Universe, cycle: Cycle, lead: list[str]) -> NoPlanError:
     """``lead`` is the chain from the project to the cycle."""
-    edges = [f"  {describe(wait)}" for wait in knot.waits]
+    edges = [f"  {describe(wait)}" for wait in cycle.waits]
     lines = [
         *elide(lead, 5),
         f"{'but ' if lead else ''}these builds form a cycle that no flag breaks:",
     ]
-    choice = any(isinstance(wait.node, Choice) for wait in knot.waits)
+    choice = any(isinstance(wait.node, AtomGroup) for wait in cycle.waits)
     remedy = "install one of them another way, such as from a binary package"
     remedy += ", or make one of the alternatives available" if choice else ""
     return refusal(universe.system.project.cpv, lines + elide(edges, _CYCLE_LINES), remedy)

@@ -8,7 +8,7 @@ from ...config.linalg_table import KINDS, Implementation, go_together, implement
 from ...config.packages import Source
 from ..graph import path_to
 from ..requirements import leaves
-from ..universe import Build, Universe, World
+from ..universe import Build, InstalledState, Universe
 
 #: The implementation of each kind that one package uses.
 Uses: TypeAlias = dict[str, Implementation]
@@ -24,7 +24,7 @@ def _uses(universe: Universe, build: Build) -> Uses:
     if not chosen:
         return {}
     # With its conditional flags off, a package has the flag but not the dependency.
-    needed = {need.key for r in universe.requirements(build) for need in leaves(r.node)}
+    needed = {atom.key for r in universe.requirements(build) for atom in leaves(r.node)}
     return {kind: row for kind, row in chosen if row.package in needed}
 
 
@@ -80,16 +80,18 @@ def _warning(
     return "\n".join(lines)
 
 
-def mixing_warnings(universe: Universe, world: World, builds: Sequence[Build]) -> Iterator[str]:
+def mixing_warnings(
+    universe: Universe, state: InstalledState, builds: Sequence[Build]
+) -> Iterator[str]:
     """One warning for each mix, for the first of ``builds`` that has it."""
     providers = {row.package for row in implementations()}
-    if not any(world.builds(key) for key in providers):
+    if not any(state.builds(key) for key in providers):
         return
-    everything = world.runtime_closure(list(builds))
+    everything = state.runtime_closure(list(builds))
     uses = {build: found for build in everything if (found := _uses(universe, build))}
     reported: list[set[Build]] = []
     for build in builds if _is_mixed(uses) else ():
-        parents = world.runtime_closure([build])
+        parents = state.runtime_closure([build])
         users = {user: uses[user] for user in parents if user in uses}
         if _is_mixed(users) and not any(users.keys() <= known for known in reported):
             reported.append(set(users))

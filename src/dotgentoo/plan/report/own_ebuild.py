@@ -27,7 +27,7 @@ def check_own_ebuild(universe: Universe) -> None:
         if error := syntax_error(text):
             raise InputError(error[1], path=path, line=error[0], remedy="mend the bash syntax")
         return
-    evaluator = Evaluator(package, system.flags.of(package).use, lambda need: False)
+    evaluator = Evaluator(package, system.flags.of(package).use, lambda atom: False)
     for key in (*DEPENDENCY_KEYS, "LICENSE", "REQUIRED_USE"):
         try:
             list(evaluator.requirements(key) if key in DEPENDENCY_KEYS else package.spec(key))

@@ -124,11 +124,11 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
             wanted = [
                 (provider, requirement.kind, str(requirement.node))
                 for requirement in universe.requirements(build)
-                for provider in plan.world.providers(requirement.node)
+                for provider in plan.state.providers(requirement.node)
             ]
-        for provider, kind, atom in wanted:
+        for provider, kind, text in wanted:
             links.setdefault(build, {}).setdefault(
-                provider, f"{build.package} needs {atom} ({kind})"
+                provider, f"{build.package} needs {text} ({kind})"
             )
             if provider not in seen:
                 seen.add(provider)

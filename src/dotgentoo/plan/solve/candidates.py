@@ -1,12 +1,12 @@
-"""The ways to meet a need, what each costs the user, and which to try first."""
+"""The ebuilds that could meet an atom, what each costs the user, and which to try first."""
 
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
 from ...config.packages import Package, Source
-from ..requirements import Choice, Need, Node, leaves
-from ..universe import Build, Universe, World
+from ..requirements import Atom, AtomGroup, Node, leaves
+from ..universe import Build, InstalledState, Universe
 from .incompatibilities import Rejection
 
 
@@ -21,8 +21,8 @@ class Cost(IntEnum):
     IMPOSSIBLE = 5
 
 
-class Permit(NamedTuple):
-    """Something that only the user can allow."""
+class Concession(NamedTuple):
+    """A change to the configuration, or a removal, which only the user can allow."""
 
     cost: Cost
     #: use, keywords, license, unmask or remove.
@@ -31,22 +31,22 @@ class Permit(NamedTuple):
     flag: str = ""
 
 
-class Option(NamedTuple):
+class Candidate(NamedTuple):
     package: Source
     cost: Cost
-    permits: tuple[Permit, ...] = ()
+    concessions: tuple[Concession, ...] = ()
     #: Set when it cannot be had at any cost.
     rejection: Rejection | None = None
 
 
-class Options:
+class Candidates:
     def __init__(self, universe: Universe) -> None:
         self._universe = universe
         self._system = universe.system
-        self._for_package: dict[Source, Option] = {}
-        self._for_need: dict[tuple[Need, Source], Option] = {}
+        self._for_package: dict[Source, Candidate] = {}
+        self._for_atom: dict[tuple[Atom, Source], Candidate] = {}
 
-    def flip(self, package: Source, flag: str) -> Permit | Rejection:
+    def flip(self, package: Source, flag: str) -> Concession | Rejection:
         """What it takes to give a flag the value that it is not configured with."""
         flags = self._system.flags.of(package)
         if flag not in package.iuse:
@@ -58,75 +58,75 @@ class Options:
         if flag in flags.explicit:
             return Rejection("flag-explicit", package, flag)
         cost = Cost.AGAINST_PREFERENCE if flag in flags.preferred else Cost.FLAG
-        return Permit(cost, "use", package, flag)
+        return Concession(cost, "use", package, flag)
 
-    def alone(self, package: Source) -> Option:
+    def alone(self, package: Source) -> Candidate:
         """What it takes to build a package at all."""
         if package not in self._for_package:
-            self._for_package[package] = _option(package, self._obstacles(package))
+            self._for_package[package] = _candidate(package, self._obstacles(package))
         return self._for_package[package]
 
-    def _obstacles(self, package: Source) -> list[Permit | Rejection]:
+    def _obstacles(self, package: Source) -> list[Concession | Rejection]:
         if package.broken:
             return [Rejection("broken", package, package.broken)]
         visibility = self._system.visibility
-        found: list[Permit | Rejection] = []
+        found: list[Concession | Rejection] = []
         if (keyword := visibility.missing_keyword(package)) == "**":
             if visibility.known_not_to_work(package):
                 return [Rejection("arch", package)]
-            found.append(Permit(Cost.RISKY, "keywords", package))
+            found.append(Concession(Cost.RISKY, "keywords", package))
         elif keyword:
-            found.append(Permit(Cost.ORDINARY, "keywords", package))
+            found.append(Concession(Cost.ORDINARY, "keywords", package))
         if visibility.mask(package):
-            found.append(Permit(Cost.RISKY, "unmask", package))
+            found.append(Concession(Cost.RISKY, "unmask", package))
         return found
 
-    def meeting(self, need: Need, package: Source) -> Option:
-        if (known := self._for_need.get((need, package))) is None:
+    def meeting(self, atom: Atom, package: Source) -> Candidate:
+        if (known := self._for_atom.get((atom, package))) is None:
             known = self.alone(package)
-            if need.flags and not known.rejection:
+            if atom.flags and not known.rejection:
                 build = Build(package, self._system.flags.of(package).use)
-                flips = [self.flip(package, f) for f in self._universe.wrong_flags(need, build)]
-                known = _option(package, [*known.permits, *flips])
-            self._for_need[need, package] = known
+                flips = [self.flip(package, f) for f in self._universe.wrong_flags(atom, build)]
+                known = _candidate(package, [*known.concessions, *flips])
+            self._for_atom[atom, package] = known
         return known
 
-    def ranked(self, need: Need, shunned: set[Package]) -> Iterator[Option]:
+    def ranked(self, atom: Atom, demoted: set[Package]) -> Iterator[Candidate]:
         """Cheapest first, then highest. Metadata is read only as far as the caller goes."""
         later = []
-        for source in self._universe.sources(need):
-            option = self.meeting(need, source)
-            if option.cost == Cost.FREE and source not in shunned:
-                yield option
+        for source in self._universe.sources(atom):
+            candidate = self.meeting(atom, source)
+            if candidate.cost == Cost.FREE and source not in demoted:
+                yield candidate
             else:
-                later.append(option)
+                later.append(candidate)
         yield from sorted(
             later,
-            key=lambda o: (max(o.cost, Cost.FLAG), o.package in shunned, _beyond_flags(o)),
+            key=lambda o: (max(o.cost, Cost.FLAG), o.package in demoted, _beyond_flags(o)),
         )
 
-    def preference(self, node: Node, world: World) -> tuple[int, ...]:
+    def preference(self, node: Node, state: InstalledState) -> tuple[int, ...]:
         """The sort key of an alternative. As in emerge, what is already there comes first."""
-        cost = self._cost(node, world)
-        wanted = [need for need in leaves(node) if not need.blocks]
-        absent = [need for need in wanted if not self._is_present(need, world)]
-        new_slot = any(not self._has_slot(need, world) for need in wanted)
+        cost = self._cost(node, state)
+        wanted = [atom for atom in leaves(node) if not atom.blocks]
+        absent = [atom for atom in wanted if not self._is_present(atom, state)]
+        new_slot = any(not self._has_slot(atom, state) for atom in wanted)
         return cost, bool(absent), new_slot if not absent else False
 
-    def _cost(self, node: Node, world: World) -> Cost:
-        if world.holds(node):
+    def _cost(self, node: Node, state: InstalledState) -> Cost:
+        if state.holds(node):
             return Cost.FREE
-        if isinstance(node, Choice):
-            costs = [self._cost(member, world) for member in node.members]
+        if isinstance(node, AtomGroup):
+            costs = [self._cost(member, state) for member in node.members]
             return min(costs, default=Cost.IMPOSSIBLE) if node.any_of else max(costs)
         if node.blocks:
             return Cost.ORDINARY
-        return next((option.cost for option in self.ranked(node, set())), Cost.IMPOSSIBLE)
+        return next((candidate.cost for candidate in self.ranked(node, set())), Cost.IMPOSSIBLE)
 
-    def _behind_virtual(self, need: Need, world: World) -> list[Node] | None:
-        if not need.key.startswith("virtual/") or world.builds(need.key):
+    def _behind_virtual(self, atom: Atom, state: InstalledState) -> list[Node] | None:
+        if not atom.key.startswith("virtual/") or state.builds(atom.key):
             return None
-        best = next(self.ranked(need, set()), None)
+        best = next(self.ranked(atom, set()), None)
         if best is None or best.rejection:
             return None
         build = Build(best.package, self._system.flags.of(best.package).use)
@@ -135,24 +135,24 @@ class Options:
         except ValueError:
             return None
 
-    def _is_present(self, need: Need, world: World) -> bool:
+    def _is_present(self, atom: Atom, state: InstalledState) -> bool:
         # A virtual builds nothing, so it is as present as what it stands for.
-        behind = self._behind_virtual(need, world)
-        return bool(world.builds(need.key)) if behind is None else all(map(world.holds, behind))
+        behind = self._behind_virtual(atom, state)
+        return bool(state.builds(atom.key)) if behind is None else all(map(state.holds, behind))
 
-    def _has_slot(self, need: Need, world: World) -> bool:
-        if world.holds(need) or need.key.startswith("virtual/"):
+    def _has_slot(self, atom: Atom, state: InstalledState) -> bool:
+        if state.holds(atom) or atom.key.startswith("virtual/"):
             return True
-        best = next(self.ranked(need, set()), None)
-        return best is not None and world.at(best.package) is not None
+        best = next(self.ranked(atom, set()), None)
+        return best is not None and state.at(best.package) is not None
 
 
-def _beyond_flags(option: Option) -> int:
-    return sum(permit.kind != "use" for permit in option.permits)
+def _beyond_flags(candidate: Candidate) -> int:
+    return sum(concession.kind != "use" for concession in candidate.concessions)
 
 
-def _option(package: Source, obstacles: list[Permit | Rejection]) -> Option:
-    permits = tuple(obstacle for obstacle in obstacles if isinstance(obstacle, Permit))
+def _candidate(package: Source, obstacles: list[Concession | Rejection]) -> Candidate:
+    concessions = tuple(obstacle for obstacle in obstacles if isinstance(obstacle, Concession))
     rejection = next((o for o in obstacles if isinstance(o, Rejection)), None)
-    cost = Cost.IMPOSSIBLE if rejection else max((p.cost for p in permits), default=Cost.FREE)
-    return Option(package, cost, permits, rejection)
+    cost = Cost.IMPOSSIBLE if rejection else max((p.cost for p in concessions), default=Cost.FREE)
+    return Candidate(package, cost, concessions, rejection)

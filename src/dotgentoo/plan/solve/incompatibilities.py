@@ -1,7 +1,11 @@
-"""The facts that a search has settled on, and the combinations that it has learnt to avoid.
+"""Decisions, and the combinations of them that a search has learnt to avoid.
 
-A fact is a variable with a value: a place and its package (or None), a package's flag and its
-state, or an any-of group and the alternative taken. A nogood is a set of facts that no plan has.
+A decision gives a variable a value. There are three kinds:
+
+    variable                value
+    "cat/pkg:0"             the package in that slot, or None if the slot is emptied
+    (package, "flag")       whether the flag is on
+    an any-of group         the index of the alternative that is taken
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -11,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 from ...config.packages import Package
 from ..requirements import Node, Requirement
 
-Fact: TypeAlias = tuple[Hashable, Any]
+Decision: TypeAlias = tuple[Hashable, Any]
 
 
 class Rejection(NamedTuple):
@@ -23,53 +27,53 @@ class Rejection(NamedTuple):
 
 
 @dataclass(eq=False)
-class Nogood:
-    """It keeps how it was derived, for the explanation."""
+class Incompatibility:
+    """Decisions that no plan has together. It keeps how it was derived, for the explanation."""
 
     requirement: Requirement | None = None
     node: Node | None = None
-    facts: set[Fact] = field(default_factory=set)
-    #: Restrictions of one search that it rests on; it says nothing without them.
+    decisions: set[Decision] = field(default_factory=set)
+    #: The parts of one search's policy that it rests on; it says nothing without them.
     assumes: set[Hashable] = field(default_factory=set)
-    parents: list["Nogood"] = field(default_factory=list)
+    parents: list["Incompatibility"] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
 
-    def absorb(self, blocker: "Nogood", tried: Iterable[Fact]) -> None:
-        """Note that the facts ``tried`` are ruled out by another nogood."""
-        self.facts |= blocker.facts.difference(tried)
+    def absorb(self, blocker: "Incompatibility", tried: Iterable[Decision]) -> None:
+        """Note that the decisions ``tried`` are ruled out by another incompatibility."""
+        self.decisions |= blocker.decisions.difference(tried)
         self.assumes |= blocker.assumes
         self.parents.append(blocker)
 
 
-class Nogoods:
+class Incompatibilities:
     def __init__(self) -> None:
-        self._all: list[Nogood] = []
-        self._by_fact: dict[Fact, list[Nogood]] = {}
+        self._all: list[Incompatibility] = []
+        self._by_fact: dict[Decision, list[Incompatibility]] = {}
 
     def keep_valid(self, in_force: Callable[[Any], bool]) -> None:
-        """Begin a search: use those nogoods whose assumptions hold in it."""
+        """Begin a search: use those whose assumptions hold in it."""
         self._by_fact = {}
-        for nogood in self._all:
-            if all(map(in_force, nogood.assumes)):
-                self._index(nogood)
+        for incompatibility in self._all:
+            if all(map(in_force, incompatibility.assumes)):
+                self._index(incompatibility)
 
-    def _index(self, nogood: Nogood) -> None:
-        for fact in nogood.facts:
-            self._by_fact.setdefault(fact, []).append(nogood)
+    def _index(self, incompatibility: Incompatibility) -> None:
+        for decision in incompatibility.decisions:
+            self._by_fact.setdefault(decision, []).append(incompatibility)
 
-    def add(self, nogood: Nogood) -> None:
-        self._all.append(nogood)
-        self._index(nogood)
+    def add(self, incompatibility: Incompatibility) -> None:
+        self._all.append(incompatibility)
+        self._index(incompatibility)
 
     def blocking(
-        self, facts: dict[Hashable, Any], new: Sequence[Fact], spend: Callable[[int], None]
-    ) -> Nogood | None:
-        """A nogood that adding ``new`` to ``facts`` would complete."""
-        settled = facts.items()
-        for fact in new:
-            candidates = self._by_fact.get(fact, ())
+        self, decisions: dict[Hashable, Any], new: Sequence[Decision], spend: Callable[[int], None]
+    ) -> Incompatibility | None:
+        """One that adding ``new`` to ``decisions`` would complete."""
+        settled = decisions.items()
+        for decision in new:
+            candidates = self._by_fact.get(decision, ())
             spend(len(candidates) // 4)
-            for nogood in candidates:
-                if all(other in settled or other in new for other in nogood.facts):
-                    return nogood
+            for incompatibility in candidates:
+                if all(other in settled or other in new for other in incompatibility.decisions):
+                    return incompatibility
         return None

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from ...config.packages import Package
 from ..limits import Budget
 from ..requirements import Node, Requirement
-from ..universe import Build, Universe, World
-from .candidates import Options, Permit
-from .incompatibilities import Nogood, Nogoods
+from ..universe import Build, InstalledState, Universe
+from .candidates import Candidates, Concession
+from .incompatibilities import Incompatibilities, Incompatibility
 
 
 class Rule(NamedTuple):
-    """A further need that applies while all these requirements do.
+    """A further dependency that applies while all these requirements do.
 
     An any-of group has one alternative for each of them.
     """
@@ -23,15 +23,15 @@ class Rule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
-    """The restrictions of one search."""
+class Policy:
+    """What one search may and may not do."""
 
-    allows: Callable[[Permit], bool]
+    allows: Callable[[Concession], bool]
     excludes: Callable[[Package], bool] = lambda package: False
     rules: tuple[Rule, ...] = ()
 
     def in_force(self, assumption: Any) -> bool:
-        if isinstance(assumption, Permit):
+        if isinstance(assumption, Concession):
             return not self.allows(assumption)
         if isinstance(assumption, Rule):
             return assumption in self.rules
@@ -42,33 +42,33 @@ class Terms:
 class Solution:
     #: In the order in which the walk reached them.
     builds: list[Build]
-    world: World
-    permits: list[Permit]
+    state: InstalledState
+    concessions: list[Concession]
     #: The requirement through which each package was first reached.
     reached_by: Mapping[Package, Requirement]
     #: The requirement behind a flipped flag or a removal, where there is a single one.
-    demanded_by: Mapping[Permit, Requirement]
+    demanded_by: Mapping[Concession, Requirement]
 
 
 @dataclass
-class Memory:
-    """What attempts hand on to later ones. Only nogoods bind; the rest is advice."""
+class Knowledge:
+    """What attempts hand on to later ones. Only incompatibilities bind; the rest is advice."""
 
     universe: Universe
-    options: Options
+    candidates: Candidates
     budget: Budget
-    nogoods: Nogoods = field(default_factory=Nogoods)
+    incompatibilities: Incompatibilities = field(default_factory=Incompatibilities)
     #: Flags that something wanted flipped after the package had been walked.
     early_flips: dict[Package, dict[str, Requirement]] = field(default_factory=dict)
-    #: Versions that took a place which something else then needed for another.
-    shunned: set[Package] = field(default_factory=set)
+    #: Versions that took a slot which something then needed for another; they are tried last.
+    demoted: set[Package] = field(default_factory=set)
 
 
-class Failed(Exception):
-    def __init__(self, nogood: Nogood | None) -> None:
+class Conflict(Exception):
+    def __init__(self, incompatibility: Incompatibility | None) -> None:
         """None starts again with nothing learnt but advice."""
-        self.nogood = nogood
+        self.incompatibility = incompatibility
 
 
-def fact_of(package: Package) -> tuple[Hashable, Package]:
-    return package.place, package
+def slot_decision(package: Package) -> tuple[Hashable, Package]:
+    return package.slot_atom, package

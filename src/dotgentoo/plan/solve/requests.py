@@ -7,30 +7,32 @@ from ...config.packages import Installed, Package
 from ...config.tables import Table
 from ...system.furnishing import changed_tools
 from ...system.hosttools import python
-from ...system.journal import unfinished_places
-from ..requirements import Need, Requirement, leaves, plain_need
+from ...system.journal import unfinished_slots
+from ..requirements import Atom, Requirement, leaves, plain_atom
 from ..universe import Build, Universe
-from .candidates import Cost, Options
+from .candidates import Candidates, Cost
 from .policy import Solution
 
 
-def _from_source(universe: Universe, text: str) -> Need:
-    need = plain_need(text)
-    return need._replace(excluded=frozenset(universe.system.installed.versions(need.key)))
+def _from_source(universe: Universe, text: str) -> Atom:
+    atom = plain_atom(text)
+    return atom._replace(excluded=frozenset(universe.system.installed.versions(atom.key)))
 
 
 def _rebuild(universe: Universe, package: Package, reason: str) -> Iterator[Requirement]:
-    need = _from_source(universe, package.place)
-    if any(option.cost < Cost.IMPOSSIBLE for option in Options(universe).ranked(need, set())):
-        yield Requirement(None, reason, need)
+    atom = _from_source(universe, package.slot_atom)
+    if any(
+        candidate.cost < Cost.IMPOSSIBLE for candidate in Candidates(universe).ranked(atom, set())
+    ):
+        yield Requirement(None, reason, atom)
 
 
 def initial_requests(universe: Universe) -> list[Requirement]:
     system = universe.system
     project = _from_source(universe, f"={system.project.cpv}::{system.repository_name}")
     requests = [Requirement(None, "", project)]
-    for place in unfinished_places(system.root):
-        if package := system.installed.at(place):
+    for slot_atom in unfinished_slots(system.root):
+        if package := system.installed.at(slot_atom):
             requests += _rebuild(universe, package, "an interrupted run left unfinished")
     return [*requests, *_needs_of_gone_tools(universe)]
 
@@ -41,7 +43,7 @@ def _needs_of_gone_tools(universe: Universe) -> Iterator[Requirement]:
     changed = {key for key, _, _ in changed_tools(universe.system)} - {python.KEY}
     for package in universe.system.installed if changed else ():
         for requirement in universe.requirements(Build(package, package.use)):
-            concerned = any(need.key in changed for need in leaves(requirement.node))
+            concerned = any(atom.key in changed for atom in leaves(requirement.node))
             if concerned and not universe.start.holds(requirement.node):
                 yield Requirement(
                     None, f"the host has changed, and {package} needs", requirement.node
@@ -67,7 +69,7 @@ def rebuilds_for_flags(universe: Universe, solution: Solution) -> Iterator[Requi
     table = Table(entries)
     stale = {p for p in universe.system.installed if _contradicts_project(universe, table, p)}
     if stale:
-        used = [build for p in solution.reached_by if (build := solution.world.at(p))]
-        for package, _ in solution.world.runtime_closure(used):
+        used = [build for p in solution.reached_by if (build := solution.state.at(p))]
+        for package, _ in solution.state.runtime_closure(used):
             if package in stale:
                 yield from _rebuild(universe, package, "package.use asks for other flags in")

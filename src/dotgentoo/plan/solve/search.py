@@ -9,26 +9,28 @@ from collections.abc import Sequence
 
 from ..requirements import Requirement
 from .attempt import Attempt
-from .incompatibilities import Nogood
-from .policy import Failed, Memory, Solution, Terms
+from .incompatibilities import Incompatibility
+from .policy import Conflict, Knowledge, Policy, Solution
 
 
-def solve(memory: Memory, requests: Sequence[Requirement], terms: Terms) -> Solution | Nogood:
-    memory.nogoods.keep_valid(terms.in_force)
-    memory.early_flips = {}
-    memory.shunned = set()
+def solve(
+    knowledge: Knowledge, requests: Sequence[Requirement], policy: Policy
+) -> Solution | Incompatibility:
+    knowledge.incompatibilities.keep_valid(policy.in_force)
+    knowledge.early_flips = {}
+    knowledge.demoted = set()
     while True:
-        attempt = Attempt(memory, terms)
+        attempt = Attempt(knowledge, policy)
         try:
             return attempt.run(requests)
-        except Failed as failure:
-            nogood = failure.nogood
-        while nogood is not None:
-            if not nogood.facts:
-                return nogood
-            memory.nogoods.add(nogood)
+        except Conflict as conflict:
+            incompatibility = conflict.incompatibility
+        while incompatibility is not None:
+            if not incompatibility.decisions:
+                return incompatibility
+            knowledge.incompatibilities.add(incompatibility)
             try:
-                attempt.retry_blamed(nogood)
-                nogood = None
-            except Failed as failure:
-                nogood = failure.nogood
+                attempt.backjump(incompatibility)
+                incompatibility = None
+            except Conflict as conflict:
+                incompatibility = conflict.incompatibility

@@ -79,7 +79,7 @@ class Inventory:
         shape = "{0}.{1}" if key == python.KEY else shape
         slot = override.slot or shape.format(*version.split("."), "0")
         new = HostTool(key, version, slot)
-        others = [tool for tool in found if tool.place != new.place and not name]
+        others = [tool for tool in found if tool.slot_atom != new.slot_atom and not name]
         base = next((tool for tool in found if tool not in others), new)
         flags = {**base.flags, **{f.lstrip("+-"): not f.startswith("-") for f in override.flags}}
         return [base._replace(version=version, slot=slot, flags=flags, build_only=False), *others]
@@ -95,7 +95,9 @@ class Inventory:
                 elif override.program:
                     tools = [self._named(key, override)]
                 else:
-                    tools = [t for t in tools if override.slot not in (None, t.place.split(":")[1])]
+                    tools = [
+                        t for t in tools if override.slot not in (None, t.slot_atom.split(":")[1])
+                    ]
             if not self._has_libraries:
                 tools = [tool._replace(build_only=False) for tool in tools]
             self._known[key] = tools

@@ -27,7 +27,7 @@ class HostTool(NamedTuple):
     files: Files = MappingProxyType({})
 
     @property
-    def place(self) -> str:
+    def slot_atom(self) -> str:
         return f"{self.key}:{self.slot.partition('/')[0]}"
 
     @property
