@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import subprocess
 
 import pytest
@@ -45,3 +46,12 @@ def test_the_api_page_is_complete_and_its_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(copy_example(tmp_path))
     exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
     assert (tmp_path / "root/usr/bin/hello").exists()
+
+
+def test_the_planners_worked_example(site):
+    text = (DOC / "solver.md").read_text()
+    for cpv, variables in re.findall(r"^\| `(t/\S+)` \| `(.*)` \|$", text, re.MULTILINE):
+        keys = dict(word.split("=", 1) for word in shlex.split(variables))
+        site.ebuild(**keys) if "project" in cpv else site.add(cpv, **keys)
+    (plan,) = re.findall(r"```\n(.*?)```", text, re.DOTALL)
+    assert site.run("plan").stdout.startswith(f"{plan}\nTotal: 5 builds")

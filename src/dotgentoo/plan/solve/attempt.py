@@ -35,13 +35,18 @@ class Attempt:
                 for premise, way in zip(premises, node.members, strict=True):
                     self._ways_out.setdefault(premise, []).append(way)
 
-    def run(self, requests: Sequence[Requirement]) -> Solution:
-        """Raises Conflict. A later choice can undo what an earlier one relied on, so walk again."""
+    def run(self, requests: Sequence[Requirement]) -> Solution | None:
+        """None if the next attempt can do better with new advice. Raises Conflict.
+
+        A later decision can undo what an earlier one relied on, so it walks until none is added.
+        """
         partial = self._partial
         prunings = 0
         while True:
             before = len(partial.decisions)
             self._walk(requests)
+            if partial.must_restart:
+                return None
             if len(partial.decisions) != before:
                 continue
             idle = [p for p in (*partial.use, *self._removed()) if p not in self._reached]
@@ -58,9 +63,10 @@ class Attempt:
                     return self._solution()
 
     def backjump(self, incompatibility: Incompatibility) -> None:
-        """Take back the latest choice that a new nogood blames, and make it again.
+        """Undo the latest decision that an incompatibility blames, and decide again.
 
-        If that raises Conflict too, the search has learnt more without walking from the top.
+        Decisions made since then are undone without being tried again: they are not to blame. If
+        the requirement has no other candidate, Conflict carries what has been learnt from that.
         """
         decisions = self._partial.decisions
         blamed = {variable for variable, _ in incompatibility.decisions}
@@ -89,7 +95,7 @@ class Attempt:
         for request in requests:
             self._meet(request)
         checked = -1
-        while True:
+        while not self._partial.must_restart:
             if self._queue:
                 for requirement in self._configure(self._queue.popleft()):
                     if isinstance(requirement.node, AtomGroup):
@@ -197,7 +203,7 @@ class Attempt:
         return {slot_decision(owner)} if self._keep_or_replace(owner, requirement) else None
 
     def _meet(self, requirement: Requirement) -> None:
-        if not self._applies(requirement):
+        if self._partial.must_restart or not self._applies(requirement):
             return
         ways = (*self._ways_out.get(requirement, ()), requirement.node)
         if not any(self._is_met(way, requirement) for way in ways):
@@ -208,7 +214,8 @@ class Attempt:
 
     def _obey(self, rule: Rule) -> None:
         premises = rule.premises
-        if not all(p.owner in self._reached and self._applies(p) for p in premises):
+        in_force = all(p.owner in self._reached and self._applies(p) for p in premises)
+        if self._partial.must_restart or not in_force:
             return
         if not self._is_met(rule.node, premises[0]):
             context: set[Decision] = set()
@@ -231,7 +238,7 @@ class Attempt:
             index = self._choose(node, why)
             members, context, rules = (members[index],), {(node, index)}, set()
         for member in members:
-            if not self._is_met(member, requirement):
+            if not (self._partial.must_restart or self._is_met(member, requirement)):
                 self._satisfy(member, requirement, context, rules)
 
     def _choose(self, choice: AtomGroup, why: Incompatibility) -> int:
@@ -250,6 +257,7 @@ class Attempt:
         return chosen
 
     def _provide(self, atom: Atom, requirement: Requirement, why: Incompatibility) -> bool:
+        """Take the best candidate that is not ruled out. False if there is none."""
         partial, demoted = self._partial, self._knowledge.demoted
         installed = [build.package for build in self._universe.start.matching(atom)]
         for candidate in self._knowledge.candidates.ranked(atom, demoted):
@@ -261,11 +269,9 @@ class Attempt:
             if partial.take_source(candidate, atom, requirement, why):
                 self._reach(candidate.package, requirement)
                 return True
-            self._shun_holder(why)
-        if self._keep_one(installed, requirement, why):
-            return True
-        self._shun_holder(why)
-        return False
+            if partial.demote_rival(why):
+                return True
+        return self._keep_one(installed, requirement, why) or partial.demote_rival(why)
 
     def _keep_one(
         self, installed: list[Package], requirement: Requirement, why: Incompatibility
@@ -276,22 +282,11 @@ class Attempt:
                 return True
         return False
 
-    def _shun_holder(self, why: Incompatibility) -> None:
-        """On a clash over a place, first see whether its holder could be another version."""
-        if why.rejections and why.rejections[-1].kind == "slot-conflict":
-            _, wanted, holder = why.rejections[-1]
-            demoted = self._knowledge.demoted
-            cheap = wanted.installed or (
-                isinstance(wanted, Source)
-                and self._knowledge.candidates.alone(wanted).cost == Cost.FREE
-            )
-            if cheap and isinstance(holder, Source) and holder not in demoted:
-                demoted.add(holder)
-                raise Conflict(None)
-
     def _unblock(self, blocker: Atom, requirement: Requirement, why: Incompatibility) -> bool:
         partial = self._partial
         for package, use in self._state.matching(blocker):
+            if partial.must_restart:
+                break
             why.rejections.append(Rejection("blocked", package))
             if isinstance(package, Source):
                 flags = [flag for flag, _, _ in blocker.flags if flag in package.iuse]

@@ -23,6 +23,8 @@ class PartialSolution:
         self.state = knowledge.universe.start.copy()
         self.use: dict[Source, frozenset[str]] = {}
         self.demanded_by: dict[Concession, Requirement] = {}
+        #: Set when new advice would have changed an earlier decision, so that going on is useless.
+        self.must_restart = False
         self._mended: set[Source] = set()
 
     def ruled_out(self, new: Sequence[Decision], why: Incompatibility) -> bool:
@@ -107,8 +109,9 @@ class PartialSolution:
             return False
         flags = [(flag, on) for flag, on, _ in atom.flags if flag in package.iuse]
         is_new = package not in self.use
-        if not is_new:
-            self._flip_early(package, candidate, demand)
+        if not is_new and self._flips_too_late(package, candidate, demand):
+            self.must_restart = True
+            return True
         if len({flag for flag, _ in flags}) != len(set(flags)):
             why.rejections.append(Rejection("flag-conflict", package, flags[0][0]))
             return False
@@ -122,13 +125,25 @@ class PartialSolution:
                 )
         return True
 
-    def _flip_early(self, package: Source, candidate: Candidate, demand: Requirement) -> None:
-        """Start again if the walk has built on a flag that now turns out to be wanted flipped."""
+    def _flips_too_late(self, package: Source, candidate: Candidate, demand: Requirement) -> bool:
+        """Whether the walk has built on a flag that must flip. The next attempt flips it first."""
         early = self._knowledge.early_flips.setdefault(package, {})
         new = [p.flag for p in candidate.concessions if p.kind == "use" and p.flag not in early]
         early.update(dict.fromkeys(new, demand))
-        if any(package in self._mended or (package, flag) in self.decisions for flag in new):
-            raise Conflict(None)
+        return any(package in self._mended or (package, flag) in self.decisions for flag in new)
+
+    def demote_rival(self, why: Incompatibility) -> bool:
+        """After a slot conflict, have the next attempt try the version that holds the slot last."""
+        if why.rejections and why.rejections[-1].kind == "slot-conflict":
+            _, wanted, holder = why.rejections[-1]
+            demoted, candidates = self._knowledge.demoted, self._knowledge.candidates
+            free = wanted.installed or (
+                isinstance(wanted, Source) and candidates.alone(wanted).cost == Cost.FREE
+            )
+            if free and isinstance(holder, Source) and holder not in demoted:
+                demoted.add(holder)
+                self.must_restart = True
+        return self.must_restart
 
     def take_installed(self, package: Package, why: Incompatibility) -> bool:
         """Decide that an installed package stays."""

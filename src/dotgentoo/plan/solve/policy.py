@@ -65,8 +65,9 @@ class Knowledge:
 
 
 class Conflict(Exception):
-    def __init__(self, incompatibility: Incompatibility | None) -> None:
-        """None starts again with nothing learnt but advice."""
+    """A requirement has no candidate left."""
+
+    def __init__(self, incompatibility: Incompatibility) -> None:
         self.incompatibility = incompatibility
 
 

@@ -1,8 +1,13 @@
-"""A complete search for the set of packages, and their flags, to end up with.
+"""A complete search for the packages, and their flags, to end up with.
 
-An attempt walks the dependencies and takes the best option for each. When one has no option
-left, the facts to blame become a nogood, and a new attempt starts that avoids it. Every nogood is
-new and true, so the search ends: with a solution, or with a nogood that blames nothing.
+1. An attempt walks the requirements from the project down, and for each decides on the best
+   candidate that no incompatibility rules out.
+2. When a requirement has no candidate left, the decisions to blame become an incompatibility.
+3. If it blames no decision, there is no plan, and its derivation is the explanation.
+4. Otherwise the search backjumps to the latest blamed decision and makes it again. If that fails
+   too, it goes on at 2 with what it has learnt; if not, a new attempt starts at 1.
+
+Every incompatibility is new and true, and advice is given only once, so the search ends.
 """
 
 from collections.abc import Sequence
@@ -11,6 +16,21 @@ from ..requirements import Requirement
 from .attempt import Attempt
 from .incompatibilities import Incompatibility
 from .policy import Conflict, Knowledge, Policy, Solution
+
+
+def _resolve_conflict(
+    knowledge: Knowledge, attempt: Attempt, incompatibility: Incompatibility
+) -> Incompatibility | None:
+    """None once some decision can be made another way; else the proof that none can."""
+    while incompatibility.decisions:
+        knowledge.incompatibilities.add(incompatibility)
+        try:
+            attempt.backjump(incompatibility)
+        except Conflict as conflict:
+            incompatibility = conflict.incompatibility
+        else:
+            return None
+    return incompatibility
 
 
 def solve(
@@ -22,15 +42,8 @@ def solve(
     while True:
         attempt = Attempt(knowledge, policy)
         try:
-            return attempt.run(requests)
+            if solution := attempt.run(requests):
+                return solution
         except Conflict as conflict:
-            incompatibility = conflict.incompatibility
-        while incompatibility is not None:
-            if not incompatibility.decisions:
-                return incompatibility
-            knowledge.incompatibilities.add(incompatibility)
-            try:
-                attempt.backjump(incompatibility)
-                incompatibility = None
-            except Conflict as conflict:
-                incompatibility = conflict.incompatibility
+            if proof := _resolve_conflict(knowledge, attempt, conflict.incompatibility):
+                return proof
