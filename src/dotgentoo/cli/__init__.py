@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from ..compat.startup import never_run_bash
 from ..util.errors import DotgentooError
-from .console import notify
+from .console import notify, showing_progress
 from .parser import parse
 
 _RUNNING_NO_EBUILD = (
@@ -36,7 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         names = {options.command, getattr(options, "action", "")}
         if not names.isdisjoint(_RUNNING_NO_EBUILD) or getattr(options, "no_exec", False):
             never_run_bash()
-        status: int = import_module(f".{options.command}", __name__).run(options)
+        with showing_progress():
+            status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -3,7 +3,10 @@
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
+
+from ..util.progress import reporting_to
 
 _COLOURS = {"red": 31, "green": 32, "yellow": 33, "blue": 34}
 
@@ -11,6 +14,13 @@ _COLOURS = {"red": 31, "green": 32, "yellow": 33, "blue": 34}
 def notify(message: str) -> None:
     sys.stdout.flush()
     print(message if message.startswith(">>>") else f"dotgentoo: {message}", file=sys.stderr)
+
+
+def showing_progress() -> AbstractContextManager[None]:
+    def show(text: str) -> None:
+        print(text, end="", file=sys.stderr, flush=True)
+
+    return reporting_to(show if sys.stderr.isatty() else None)
 
 
 def echo(chunk: bytes) -> None:

@@ -14,6 +14,7 @@ from ..server import mounts
 from ..server.machines import Machine
 from ..util.errors import DotgentooError
 from ..util.files import remove_tree, replacing, within
+from .console import showing_progress
 
 
 def _notify(message: str) -> None:
@@ -119,7 +120,7 @@ _ACTIONS: dict[str, Callable[..., None]] = {
 
 
 def main() -> int:
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), showing_progress():
         try:
             _ACTIONS[sys.argv[1]](*sys.argv[2:])
             return 0

@@ -1,26 +1,27 @@
-"""One build of the matrix, in a process of its own: ``python -m`` this, ``JOB DIRECTORY``.
+"""One build of the matrix, in a process of its own.
 
 It leaves ``build.log`` in the directory, and ``package`` if the build succeeds.
 """
 
 import json
-import logging
 import re
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..util.errors import DotgentooError, Notify, ignore
+from ..util.errors import Notify, ignore
 
 if TYPE_CHECKING:
     from ..plan import Plan
     from ..store.store import Store
     from ..system import System
+
+_ENTRY_POINT = "dotgentoo.cli.matrix_job"
 
 
 class Job(NamedTuple):
@@ -74,7 +75,7 @@ class Job(NamedTuple):
 def run_here(job: Job, directory: Path) -> None:
     directory.mkdir(exist_ok=True)
     with (directory / "build.log").open("wb") as log:
-        command = [sys.executable, "-P", "-m", __name__, json.dumps(job), str(directory)]
+        command = [sys.executable, "-P", "-m", _ENTRY_POINT, json.dumps(job), str(directory)]
         subprocess.run(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
 
@@ -91,17 +92,13 @@ def _with_slots(text: str, plan: "Plan") -> str:
     return re.sub(r"([^\s:]+):[\w+.-]*=", bind, text)
 
 
-def _build(job: Job, directory: Path) -> None:
+def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
     from pkgcore.binpkg.xpak import Xpak
 
     from ..build.assembly import Builder
     from ..merge.installer import require_accepted
     from ..plan import make_plan
     from ..store.store import Store
-
-    def echo(chunk: bytes) -> None:
-        sys.stdout.buffer.write(chunk)
-        sys.stdout.buffer.flush()
 
     def notify(message: str) -> None:
         echo(f"{message}\n".encode(errors="replace"))
@@ -115,11 +112,3 @@ def _build(job: Job, directory: Path) -> None:
         keys |= {k: _with_slots(text, plan) for k, text in keys.items() if k.endswith("DEPEND")}
         Xpak.write_xpak(str(file), keys)
         file.rename(directory / "package")
-
-
-if __name__ == "__main__":
-    logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
-    try:
-        _build(Job(*json.loads(sys.argv[1])), Path(sys.argv[2]))
-    except (DotgentooError, OSError) as error:
-        sys.exit(f"error: {error}")

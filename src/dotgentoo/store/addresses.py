@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from ..util.errors import SyncError
 from ..util.git import GIT_PROTOCOLS, git_environment
+from ..util.progress import Listener
 
 SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)")
@@ -49,22 +50,36 @@ def without_password(address: str) -> str:
     return re.sub(r"(?<=://)[^/@:]*:[^/@]*@", "", address)
 
 
-def run_tool(command: Sequence[str], *, progress: bool = False, lock: int | None = None) -> str:
-    """Run git or rsync; SyncError if it fails. It shares ``lock``, in case it outlives us."""
+def run_tool(
+    command: Sequence[str], *, report: Listener | None = None, lock: int | None = None
+) -> str:
+    """Run git or rsync; SyncError if it fails. It shares ``lock``, in case it outlives us.
+
+    With ``report``, all that it prints goes there as it comes.
+    """
     environment = git_environment() | ({} if sys.stderr.isatty() else {"GIT_TERMINAL_PROMPT": "0"})
     try:
-        result = subprocess.run(
+        process = subprocess.Popen(
             command,
             env=environment,
             umask=0o022,
             pass_fds=() if lock is None else (lock,),
             stdin=subprocess.DEVNULL,
-            stdout=2 if progress else subprocess.PIPE,
-            stderr=None if progress else subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT if report else subprocess.PIPE,
         )
     except FileNotFoundError:
         raise SyncError(f"{command[0]} is not installed") from None
-    if result.returncode != 0:
-        said = os.fsdecode(result.stderr or b"").strip().partition("\n")[0]
-        raise SyncError(said or f"{command[0]} exited with {result.returncode}")
-    return os.fsdecode(result.stdout or b"")
+    with process:
+        try:
+            assert process.stdout is not None
+            while report and (chunk := os.read(process.stdout.fileno(), 4096)):
+                report(chunk.decode(errors="replace"))
+            output, complaints = process.communicate()
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode != 0:
+        said = os.fsdecode(complaints or b"").strip().partition("\n")[0]
+        raise SyncError(said or f"{command[0]} exited with {process.returncode}")
+    return os.fsdecode(output)

@@ -1,7 +1,6 @@
 """Downloads that retry, resume, and honour ``http_proxy`` and its kin."""
 
 import http.client
-import sys
 import time
 import urllib.error
 import urllib.parse
@@ -10,6 +9,7 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
+from ..util import progress
 from ..util.errors import Notify, SyncError
 from ..util.version import __version__
 from .addresses import without_password
@@ -41,7 +41,7 @@ def _request(url: str, have: int, validator: str) -> urllib.request.Request:
 def _receive(response: Any, partial: Path, have: int) -> None:
     length = response.headers.get("Content-Length", "")
     total = have + int(length) if length.isdigit() else None
-    shown = time.monotonic()
+    report, shown = progress.listener(), time.monotonic()
     with partial.open("ab" if have else "wb", buffering=0) as file:
         while True:
             try:
@@ -56,9 +56,9 @@ def _receive(response: Any, partial: Path, have: int) -> None:
             while view:
                 view = view[file.write(view) :]
             have += len(chunk)
-            if sys.stderr.isatty() and time.monotonic() - shown > 0.2:
+            if report and time.monotonic() - shown > 0.2:
                 shown = time.monotonic()
-                sys.stderr.write(f"{have >> 20}{f' of {total >> 20}' if total else ''} MiB\033[K\r")
+                report(f"{have >> 20}{f' of {total >> 20}' if total else ''} MiB\033[K\r")
     if total is not None and have != total:
         raise _Broken(f"it ended after {have} of {total} bytes")
 

@@ -4,12 +4,12 @@ import hashlib
 import os
 import re
 import subprocess
-import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from ..util import progress
 from ..util.errors import InputError, SyncError
 from ..util.git import git_environment
 from .addresses import run_tool
@@ -84,11 +84,11 @@ class GitStore:
         return commit if self.has(commit) else self.fetch(uri, revision)
 
     def _transfer(self, uri: str, revision: str, lock: int) -> str:
-        terminal = sys.stderr.isatty()
-        fetch = [*self._git, "fetch", "--no-tags", "--progress" if terminal else "--quiet"]
+        report = progress.listener()
+        fetch = [*self._git, "fetch", "--no-tags", "--progress" if report else "--quiet"]
         fetch += ["--refetch"] * (self.path / "damaged").exists()
         try:
-            run_tool([*fetch, "--depth=1", "--", uri, revision], progress=terminal, lock=lock)
+            run_tool([*fetch, "--depth=1", "--", uri, revision], report=report, lock=lock)
             revision = "FETCH_HEAD"
         except SyncError:
             if not re.fullmatch(r"[0-9a-f]{4,40}", revision):
@@ -96,7 +96,7 @@ class GitStore:
             # Not every server hands out a commit by its hash, and none by a short one.
             everything = ["+refs/heads/*:refs/seen/heads/*", "+refs/tags/*:refs/seen/tags/*"]
             whole = [f"--depth={2**31 - 1}", "--prune", "--", uri, *everything]
-            run_tool([*fetch, *whole], progress=terminal, lock=lock)
+            run_tool([*fetch, *whole], report=report, lock=lock)
         try:
             return run_tool([*self._git, "rev-parse", "--verify", f"{revision}^{{commit}}"]).strip()
         except SyncError:

@@ -4,12 +4,12 @@ import hashlib
 import os
 import re
 import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from ..util import progress
 from ..util.errors import InputError, SyncError
 from ..util.files import scratch_directory
 from .addresses import checked_uri, run_tool, without_password
@@ -87,12 +87,12 @@ class Sources:
         options += ["--chmod=D755,Fu+rw,Fgo=rX", "--exclude=/.git", "--exclude=/distfiles"]
         if (last := self.store.recall(address)) and self.has(last["key"]):
             options.append(f"--link-dest={self._path(last['key'])}")
-        terminal = sys.stderr.isatty()
-        options.append("--info=progress2" if terminal else "--quiet")
+        report = progress.listener()
+        options.append("--info=progress2" if report else "--quiet")
         with self.store.scratch() as scratch:
             run_tool(
                 ["rsync", *options, "--", f"{uri.rstrip('/')}/", f"{scratch}/new/"],
-                progress=terminal,
+                report=report,
             )
             key = self._add_tree(scratch / "new")
         self.store.remember(address, key)
