@@ -25,10 +25,10 @@ def _generate(options: Namespace) -> int:
 
 def _matches(options: Namespace) -> list[dict[str, Any]]:
     from ..format import read_project
+    from ..format.empty import write_empty_project
     from ..format.entries import parse_atom
     from ..repos.ebins import package_use_line, ranked
     from ..system.system import workspace
-    from ..util.files import write_readable
     from .common import open_for
 
     try:
@@ -37,7 +37,7 @@ def _matches(options: Namespace) -> list[dict[str, Any]]:
         raise InputError(f"invalid atom: {error}", remedy="write category/name") from None
     found = []
     with workspace() as empty:
-        write_readable(empty / ".gentoo/virtual/none/none-9999.ebuild", "EAPI=8\nSLOT=0\n")
+        write_empty_project(empty)
         with open_for(read_project(options.project or empty), options) as system:
             tops = [
                 r.path

@@ -6,7 +6,6 @@ from pathlib import Path
 from ..format.reader import find_directory
 from ..lint import fixing
 from ..lint.findings import SEVERITIES, Result
-from ..lint.groups import include_findings
 from ..lint.reporters import REPORTERS, shown
 from ..lint.selection import Selection, manual_of
 from ..lint.static import static_findings
@@ -32,10 +31,8 @@ def _quietly(message: str) -> None:
 def _lint(
     directory: Path, ebuild: Path | None, selection: Selection, options: Namespace
 ) -> list[Result]:
-    subject = Subject(directory, ebuild)
+    subject = Subject(directory, ebuild, keyring_of(options))
     findings = static_findings(subject)
-    if keyring := keyring_of(options):
-        findings += [f for place in subject.repositories for f in include_findings(place, keyring)]
     results = [finding.result() for finding in findings]
     if options.no_exec:
         notify("skipped pkgcheck, and the checks that source ebuilds (--no-exec)")

@@ -30,12 +30,19 @@ _PATTERNS = {
 _SPECS = {"LICENSE": _NAME, "REQUIRED_USE": f"!?{_FLAG}"} | dict.fromkeys(DEPENDENCY_KEYS, _ATOM)
 _DEFAULTS = {"SLOT": "0", "EAPI": "0"}
 
+#: The phases that a binary package still has to run.
+MERGE_PHASES = ("pretend", "setup", "preinst", "postinst", "prerm", "postrm", "config", "info")
+
 
 class Build(NamedTuple):
     #: As recorded, with white space collapsed.
     keys: Mapping[str, str]
     #: The ebuild's own values, with their conditionals. Empty if the environment lacks them.
     raw: Mapping[str, str]
+
+    @property
+    def merge_phases(self) -> set[str]:
+        return set(self.keys["DEFINED_PHASES"].split()).intersection(MERGE_PHASES)
 
     @property
     def cpv(self) -> str:

@@ -130,7 +130,7 @@ def store_bundles(
     scratch: Path,
 ) -> list[Bundle]:
     parts = _split(members, build)
-    if any(phase != "-" and not _builds(phase) for phase in build.keys["DEFINED_PHASES"].split()):
+    if build.merge_phases:
         parts["environment"] = {"environment": _file_member(environment)}
     bundles = []
     for kind, part in parts.items():
@@ -147,10 +147,6 @@ def store_bundles(
             (mirror / bundle.path).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(file, mirror / bundle.path)
     return bundles
-
-
-def _builds(phase: str) -> bool:
-    return phase in ("unpack", "prepare", "configure", "compile", "test", "install", "nofetch")
 
 
 def is_in(mirror: Path, bundle: Bundle) -> bool:

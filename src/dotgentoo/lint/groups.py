@@ -113,7 +113,7 @@ def include_findings(repository: Path, keyring: Path | None = None) -> Iterator[
 
 def includes(subject: Subject) -> Iterator[Finding]:
     for repository in subject.repositories:
-        yield from include_findings(repository)
+        yield from include_findings(repository, subject.keyring)
 
 
 CHECKS = (includes,)

@@ -16,8 +16,10 @@ from ..util.text import read_bytes
 
 
 class Subject:
-    def __init__(self, directory: Path, ebuild: Path | None) -> None:
+    def __init__(self, directory: Path, ebuild: Path | None, keyring: Path | None = None) -> None:
         self.directory = directory
+        #: The keys that groups must be signed with, if any.
+        self.keyring = keyring
         self.problems: list[Problem] = []
         #: None if there is no telling which ebuild is the project's.
         self.project: Project | None = read_leniently(directory, ebuild, self.problems)

@@ -29,6 +29,7 @@ class Playground:
     """Ebuilds go into one repository over the embedded base. All keywords are accepted."""
 
     def __init__(self, directory: str | os.PathLike[str], package_manager: str) -> None:
+        from ..format.empty import write_empty_project
         from ..repos.base import stage_base
         from ..util.snapshot import copy_readable
 
@@ -45,7 +46,7 @@ class Playground:
         write_readable(self.repository / "profiles/repo_name", f"{_REPOSITORY}\n")
         layout = "masters = gentoo\nthin-manifests = true\nuse-manifests = false\n"
         write_readable(self.repository / "metadata/layout.conf", layout)
-        write_readable(self._project / ".gentoo/virtual/none/none-9999.ebuild", "EAPI=8\nSLOT=0\n")
+        write_empty_project(self._project)
         self.configure("package.accept_keywords/00-all", "*/* **")
 
     def add_ebuild(self, cpv: str, text: str) -> Path:
