@@ -26,6 +26,7 @@ lint: $(VENV)/.dev system-packages
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 	shellcheck $(SHELL_FILES) eclass/*.eclass
 
 # GENTOO_SYSTEM and BENCH_OPTIONS: see doc/performance.md.
