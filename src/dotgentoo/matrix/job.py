@@ -109,6 +109,8 @@ def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
         built = builder.merge_plan(test=job.test)[plan.target]
         shutil.copyfile(next(built.glob("*/*.tbz2")), file := directory / "new")
         keys = dict(Xpak(str(file)).items()) | {"BUILD_TIME": str(int(time.time()))}
-        keys |= {k: _with_slots(text, plan) for k, text in keys.items() if k.endswith("DEPEND")}
+        keys |= {
+            k: _with_slots(text.strip(), plan) for k, text in keys.items() if k.endswith("DEPEND")
+        }
         Xpak.write_xpak(str(file), keys)
         file.rename(directory / "package")

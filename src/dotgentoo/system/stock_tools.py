@@ -155,6 +155,9 @@ def exec_environment(system: System) -> dict[str, str]:
         script = f'#!/bin/sh\nexec {shlex.join(launcher(system, tool))} "$@"\n'
         write_readable(commands / tool, script, executable=True)
     environment = tool_environment(system)
+    if not system.place.is_prefix:
+        # These tools resolve by themselves, and install DEPEND into SYSROOT.
+        environment["SYSROOT"] = str(system.root)
     path = [str(commands), environment.get("PATH", os.defpath), os.path.dirname(sys.executable)]
     if emerge := find_emerge():
         (commands / "emerge").symlink_to(emerge)
