@@ -58,3 +58,18 @@ def test_another_root_uses_the_hosts_build_tools(site, host):
         site.pretend_installed(name)
     planned = host("plan", "--root", "/other").stdout
     assert "t/library-1" in planned and "t/tool-1" not in planned
+
+
+def test_a_prefix_has_the_hosts_flags_but_not_its_binary_packages(site, host):
+    write(
+        site.config,
+        {
+            "make.conf": 'USE="x"\nFEATURES="buildpkg nostrip"\nPKGDIR="/packages"\nBINPKG_COMPRESS="gzip"'
+        },
+    )
+    site.add("a-1", "src_install() { use x && newbin - a <<< ''; }", IUSE="x")
+    site.pretend_installed("a-1")
+    site.ebuild(RDEPEND="t/a")
+    host("install", "--prefix", "/stack")
+    assert (site.root / "stack/usr/bin/a").exists() and not (site.root / "packages").exists()
+    assert list(site.root.glob("stack/var/cache/binpkgs/t/a/*"))

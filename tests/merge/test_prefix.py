@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -190,3 +191,11 @@ def test_the_api(site, guest):
     assert (system.root / "usr/bin/where").read_text() == f"{site.prefix}\n"
     with pytest.raises(dotgentoo.InputError, match="both"):
         dotgentoo.open_system(site.project, prefix=site.prefix, root=site.root).__enter__()
+
+
+def test_two_runs_at_once_build_a_dependency_once(site, guest):
+    site.add("a-1", f"src_compile() {{ echo >> {site.top}/built; }}")
+    site.ebuild(DEPEND="t/a")
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: guest("install", "--prefix", site.prefix), range(2)))
+    assert (site.top / "built").read_text() == "\n"

@@ -156,3 +156,12 @@ def test_init_adds_what_gives_the_version(site):
     cli("init", project, "--repo", f"gentoo={site.repo.path}")
     ebuild = (project / ".gentoo/dev-python/p/p-99999.ebuild").read_text()
     assert 'BDEPEND="\n\tdev-python/setuptools_scm[${PYTHON_USEDEP}]\n"' in ebuild
+
+
+def test_a_checkout_whose_status_fails_is_still_installed(site):
+    release(write(site.project, {".gitattributes": "data filter=absent", "data": "1"}))
+    git(site.project, "config", "filter.absent.clean", "false")
+    git(site.project, "config", "filter.absent.required", "true")
+    write(site.project, {"data": "2"})
+    said = site.run("install").stderr
+    assert "builds get no version from git" in said and "Done: 1 of 1" in said

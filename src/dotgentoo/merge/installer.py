@@ -36,6 +36,8 @@ def holding_root(system: System) -> Iterator[None]:
     prepare_root(system)
     with locked(state_directory(root) / "lock", str(root), system.notify):
         _held.add(root)
+        # Another run may have installed something since the system was opened.
+        system.installed = system.read_installed()
         try:
             yield
         finally:

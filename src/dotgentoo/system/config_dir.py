@@ -72,6 +72,10 @@ def _variables(system: "System") -> dict[str, str]:
     if system.place.is_guest_prefix:
         # Or a PATH that some package puts in env.d would take the place of the host's.
         ours["PATH"] = build_path(system)
+        if not system.host.given:
+            # The host's binary packages are built for /usr, and must not get ours among them.
+            ours["PKGDIR"] = defaults["PKGDIR"]
+            features += " -getbinpkg"
     variables = stack(
         defaults, system.variables.make_conf, system.variables.environment, {"FEATURES": features}
     )

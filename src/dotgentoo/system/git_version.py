@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..util.errors import InputError
+from ..util.errors import InputError, Notify, ignore
 from ..util.git import git_environment
 
 _VARIABLES = b"DOTGENTOO_GIT_"
@@ -87,16 +87,20 @@ def _answer(directory: Path, *arguments: str) -> str:
     return "" if result.returncode else os.fsdecode(result.stdout).strip("\n")
 
 
+def _reason(result: subprocess.CompletedProcess[bytes]) -> str:
+    return os.fsdecode(result.stderr).strip().rpartition("\n")[2]
+
+
 def _output(directory: Path, *arguments: str, given: bytes = b"") -> bytes:
     result = _run(directory, *arguments, given=given)
     if result.returncode:
-        reason = os.fsdecode(result.stderr).strip().rpartition("\n")[2]
+        reason = _reason(result)
         remedy = "the build asks git for its version; git fsck shows what the checkout lacks"
         raise InputError(f"git {arguments[0]} failed: {reason}", path=directory, remedy=remedy)
     return result.stdout
 
 
-def read_checkout(top: Path) -> Checkout | None:
+def read_checkout(top: Path, notify: Notify = ignore) -> Checkout | None:
     """None for a project that git does not track."""
     inside = any(os.path.lexists(place / ".git") for place in (top, *top.parents))
     if not inside or shutil.which("git") is None:
@@ -110,9 +114,13 @@ def read_checkout(top: Path) -> Checkout | None:
     if not (commit := _answer(top, "rev-parse", "--verify", "--quiet", "HEAD")):
         return Checkout(top, "", "", branch, (), frozenset(), subdirectory)
     # describe --dirty would refresh the index.
-    status = _output(
-        top, "status", "--porcelain", "-z", "--no-renames", "--untracked-files=no", "."
-    )
+    options = ["--porcelain", "-z", "--no-renames", "--untracked-files=no"]
+    if (asked := _run(top, "status", *options, ".")).returncode:
+        notify(
+            f"warning: builds get no version from git, because git status fails: {_reason(asked)}"
+        )
+        return None
+    status = asked.stdout
     start = len("XY ") + len(os.fsencode(subdirectory))
     modified = frozenset(entry[start:] for entry in status.split(b"\0") if entry)
     description = _answer(top, "describe", "--tags", "--always") + "-dirty" * bool(modified)

@@ -218,7 +218,7 @@ class System:
 
     @cached_property
     def checkout(self) -> Checkout | None:
-        return read_checkout(self.project.root)
+        return read_checkout(self.project.root, self.notify)
 
     @cached_property
     def config_dir(self) -> Path:
