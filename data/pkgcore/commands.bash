@@ -1,11 +1,14 @@
 # shellcheck shell=bash disable=SC2154
 # Commands that replace pkgcore's in each phase. pkgcore saves no function of these names.
+# The sections are marked as in state.bash.
 
+# repair: set_install_defaults
 # pkgcore sets these up for src_install only.
 : "${PKGCORE_DESTTREE=/usr}"
 export PKGCORE_DESTTREE INSOPTIONS=${INSOPTIONS--m0644} EXEOPTIONS=${EXEOPTIONS--m0755}
 export DIROPTIONS=${DIROPTIONS--m0755} LIBOPTIONS=${LIBOPTIONS--m0644}
 
+# repair: create_destinations
 # Portage creates the directory at once, and ebuilds rely on it.
 for ___command in into insinto exeinto docinto; do
 	___directory=\$1
@@ -14,10 +17,12 @@ for ___command in into insinto exeinto docinto; do
 		"{ [[ \$1 == / ]] || mkdir -p \"\${ED:-\${D}}/${___directory}\" || die;"
 done
 
+# repair: succeed_in_use_with
 # Both succeed whether the flag is on or off.
 __dotgentoo_edit use_with 'return 1' 'return 0'
 __dotgentoo_edit use_enable 'return 1' 'return 0'
 
+# repair: replace_econf
 # pkgcore's gets --libdir wrong below any prefix but /usr, splits paths, and ignores nonfatal.
 econf() {
 	local configure=${ECONF_SOURCE:-.}/configure

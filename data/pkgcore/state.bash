@@ -1,7 +1,9 @@
 # shellcheck shell=bash disable=SC1090,SC1091,SC2016,SC2034,SC2154
 # Repairs to how pkgcore's daemon loads an ebuild and carries its state from phase to phase.
 # Local names start with ___, which pkgcore never saves.
+# A section runs from a line "# repair: NAME" or "# shared" to the next; tests leave each repair out.
 
+# repair: free_variable_names
 # pkgcore drops variables of these names, which are an ebuild's to use.
 for ___index in "${!PKGCORE_BLACKLIST_VARS[@]}"; do
 	case ${PKGCORE_BLACKLIST_VARS[___index]} in
@@ -9,9 +11,12 @@ for ___index in "${!PKGCORE_BLACKLIST_VARS[@]}"; do
 	esac
 done
 __dotgentoo_edit __ebd_main_loop '(__mode com is_depends phases line cont)' '(__mode)'
+
+# repair: forget_build_roots
 # These belong to the place of a merge, not to that of the build.
 PKGCORE_BLACKLIST_VARS+=(SYSROOT ESYSROOT BROOT)
 
+# shared
 # Prints variables so that they load as global and writable. pkgcore loads them in a function,
 # where they would be local and hide what a phase sets with declare -g.
 __dotgentoo_declarations() {
@@ -36,10 +41,14 @@ __dotgentoo_names() {
 	} | __regex_filter_input "${PKGCORE_BLACKLIST_VARS[@]}"
 }
 
+# repair: save_empty_arrays
 __dotgentoo_edit __environ_dump 'compgen -v | __regex_filter_input ${PKGCORE_BLACKLIST_VARS[@]}' \
 	__dotgentoo_names
+
+# repair: load_variables_as_global
 __dotgentoo_edit __environ_dump 'declare -p ' '__dotgentoo_declarations '
 
+# repair: keep_top_level_declarations
 # What an ebuild declares at its top level is local to the function that sources it.
 __dotgentoo_source_ebuild() {
 	source "${EBUILD}" || return
@@ -55,6 +64,7 @@ __dotgentoo_source_ebuild() {
 __dotgentoo_edit __load_ebuild '__qa_invoke source "${EBUILD}";' \
 	'local ___declared; __qa_invoke __dotgentoo_source_ebuild && eval "${___declared}";'
 
+# repair: keep_top_level_changes
 # pkgcore evaluates what this prints. It is a subshell, so it must also say what became unset.
 __generate_initial_ebuild_environ() {
 	local ___before ___name
@@ -72,6 +82,7 @@ __generate_initial_ebuild_environ() {
 	printf 'PATH=%q\n' "${PATH}"
 }
 
+# shared
 # pkgcore sends the configuration for each phase, which would undo an ebuild's unset.
 __dotgentoo_forget_configuration() {
 	local ___name
@@ -80,6 +91,7 @@ __dotgentoo_forget_configuration() {
 	done
 }
 
+# repair: restore_state_for_each_phase
 __dotgentoo_keep __execute_phases
 __execute_phases() {
 	# These locals of the daemon have done their job, and would hide an ebuild's variables.
@@ -93,6 +105,7 @@ __execute_phases() {
 	__dotgentoo_stock__execute_phases "$@"
 }
 
+# repair: save_path
 # PATH lasts for one build, so it stays out of the environment that the database keeps.
 __dotgentoo_keep __environ_save_to_file
 __environ_save_to_file() {
@@ -100,6 +113,7 @@ __environ_save_to_file() {
 	rm -f "${T}/.path" && echo "${PATH}" > "${T}/.path"
 }
 
+# shared
 # pkgcore offers most commands in one phase only, and none to a bashrc.
 __dotgentoo_load_commands() {
 	local ___phase ___libraries=${PKGCORE_EBD_PATH}/.generated/libs/${EAPI}
@@ -109,24 +123,29 @@ __dotgentoo_load_commands() {
 	source "${PKGCORE_DOTGENTOO}/commands.bash"
 }
 
+# repair: offer_commands_to_bashrc
 __dotgentoo_keep __source_bashrcs
 __source_bashrcs() {
 	__dotgentoo_load_commands pkg_setup
 	__dotgentoo_stock__source_bashrcs
 }
 
+# repair: offer_commands_to_phases
 __dotgentoo_edit __run_ebuild_phase 'cd "${PKGCORE_EMPTYDIR}"' \
 	'__dotgentoo_load_commands "$1"; export EBUILD_PHASE_FUNC; cd "${PKGCORE_EMPTYDIR}"'
 
+# repair: skip_prepall
 # image_repairs.py compresses and strips, with regard to docompress and dostrip. The checks that
 # follow here record paths, which must have the prefix in them.
 __dotgentoo_edit __dyn_src_install '"${PKGCORE_EBD_PATH}"/helpers/internals/prepall' 'local ED=${D}'
 
+# repair: assert_whole_pipe
 # pkgcore looks at the first command of the pipe only.
 assert() {
 	local ___statuses=${PIPESTATUS[*]}
 	[[ ${___statuses} != *[1-9]* ]] || die "$@"
 }
 
+# shared
 mapfile -t ___names < <(compgen -A function __dotgentoo_)
 PKGCORE_BLACKLIST_FUNCS+=("${___names[@]}")

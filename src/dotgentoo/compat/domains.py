@@ -13,12 +13,17 @@ from pkgcore.repository import filtered
 from pkgcore.restrictions.delegated import delegate
 from pkgcore.restrictions.packages import AlwaysTrue
 
+from .patching import required, wrapping
+
 #: A package's fixed, enabled and masked flags.
 FlagSets = tuple[set[str], set[str], set[str]]
 
 
 def deciding_domain(visible: Callable[[Any], bool], flags: Callable[[Any], FlagSets]) -> type:
     """A domain class that leaves visibility and USE to the caller."""
+    # An override of a method that is gone would never be called.
+    required(Domain, "get_package_use_unconfigured")
+    required(Domain, "filter_repo")
 
     class DecidingDomain(Domain):
         def get_package_use_unconfigured(self, pkg: Any, for_metadata: bool = True) -> FlagSets:
@@ -78,24 +83,24 @@ class ExportingTree(ConfiguredTree):
     def __init__(
         self, raw_repo: Any, domain: Any, settings: Any, variables: Callable[[], Mapping[str, str]]
     ) -> None:
+        required(ConfiguredTree, "_generate_pkg_operations")
         self._variables = variables
         # pkgcore 0.12.30 binds the wrappers into the class's own table, to the first instance.
         self.config_wrappables = {
             name: getattr(wrapper, "__name__", wrapper)
             if isinstance(getattr(wrapper, "__self__", None), ConfiguredTree)
             else wrapper
-            for name, wrapper in ConfiguredTree.config_wrappables.items()
+            for name, wrapper in required(ConfiguredTree, "config_wrappables").items()
         } | {"keywords": lambda keywords, use, pkg: (*keywords, domain.arch)}
         super().__init__(raw_repo, domain, settings)
 
     def _generate_pkg_operations(self, domain: Any, pkg: Any, **kwargs: Any) -> Any:
         operations = super()._generate_pkg_operations(domain, pkg, **kwargs)
-        start_build = operations._cmd_implementation_build
 
-        def build(*args: Any, **kwargs: Any) -> Any:
-            operation = start_build(*args, **kwargs)
+        @wrapping(operations, "_cmd_implementation_build", inherited=True)
+        def build(stock: Any, *args: Any, **kwargs: Any) -> Any:
+            operation = stock(*args, **kwargs)
             operation.env.update(self._variables())
             return operation
 
-        operations._cmd_implementation_build = build
         return operations

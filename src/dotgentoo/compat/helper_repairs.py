@@ -15,7 +15,7 @@ from pkgcore.ebuild import atom, ebd_ipc
 from pkgcore.ebuild.ebd_ipc import IpcCommandError
 from snakeoil import compression
 
-from .patching import wrapping
+from .patching import repair, replace, required, wrapping
 
 _KEEP_LINKS = (ebd_ipc.Doins, ebd_ipc.Dodoc, ebd_ipc.Dolib)
 _MAN_PAGE = re.compile(
@@ -77,6 +77,7 @@ def _install_trees(helper: Any, tops: Iterable[str]) -> None:
             helper.install((os.path.join(directory, f), os.path.join(inside, f)) for f in files)
 
 
+@repair
 def _install_as_install_does() -> None:
     """pkgcore copies a link where ``install`` follows it, and mistakes its other options."""
 
@@ -88,24 +89,38 @@ def _install_as_install_does() -> None:
         self.install_dirs = partial(_install_directories, self)
         self.install_from_dirs = partial(_install_trees, self)
 
-    ebd_ipc._InstallWrapper.parse_install_options = prepare
+    replace(ebd_ipc._InstallWrapper, "parse_install_options", prepare)
 
-    @wrapping(ebd_ipc.Doins, "run")
+
+@repair
+def _make_destination_with_diropts() -> None:
+    """doins makes its directory without regard to diropts."""
+
+    @wrapping(ebd_ipc.Doins, "run", inherited=True)
     def make_destination(stock: Any, self: Any, args: Any) -> Any:
         if not _in_image(self, "").is_dir():
             self.install_dirs([""])
         return stock(self, args)
 
-    @wrapping(ebd_ipc.Dolib_so, "run")
+
+@repair
+def _fix_library_modes() -> None:
+    """newlib.so and newlib.a would pass on the mode of libopts."""
+
+    @wrapping(ebd_ipc.Dolib_so, "run", inherited=True)
     def install_shared(stock: Any, self: Any, args: Any) -> Any:
-        # newlib.so would pass on the mode of libopts.
         self.opts.insoptions = ["-m0755"]
         return stock(self, args)
 
-    @wrapping(ebd_ipc.Dolib_a, "run")
+    @wrapping(ebd_ipc.Dolib_a, "run", inherited=True)
     def install_static(stock: Any, self: Any, args: Any) -> Any:
         self.opts.insoptions = ["-m0644"]
         return stock(self, args)
+
+
+@repair
+def _keep_links_to_directories() -> None:
+    """doins and dodoc take a link to a directory for that directory."""
 
     def install_targets(self: Any, targets: list[str]) -> None:
         trees = [t for t in targets if os.path.isdir(t) and not os.path.islink(t)]
@@ -116,9 +131,11 @@ def _install_as_install_does() -> None:
             raise IpcCommandError(f"{trees[0]!r} is a directory, and -r is not given")
         self.install((file, os.path.basename(file)) for file in files)
 
-    ebd_ipc.Doins._install_targets = ebd_ipc.Dodoc._install_targets = install_targets
+    replace(ebd_ipc.Doins, "_install_targets", install_targets)
+    replace(ebd_ipc.Dodoc, "_install_targets", install_targets)
 
 
+@repair
 def _filter_html_trees() -> None:
     """dohtml -r would install every kind of file, and the directories of -x."""
 
@@ -136,13 +153,14 @@ def _filter_html_trees() -> None:
                 self.install_dirs([os.path.dirname(name)])
                 self.install([(source, name)])
 
-    ebd_ipc.Dohtml._install_targets = install_targets
+    replace(ebd_ipc.Dohtml, "_install_targets", install_targets)
 
 
-def _place_manuals_and_translations() -> None:
-    """doman misses most languages and sections like 3pm, and domo follows ``into`` in any EAPI."""
+@repair
+def _place_manuals() -> None:
+    """doman misses most languages and sections like 3pm."""
 
-    @wrapping(ebd_ipc.Doman, "parse_args")
+    @wrapping(ebd_ipc.Doman, "parse_args", inherited=True)
     def take_language(stock: Any, self: Any, options: list[str], args: list[str]) -> Any:
         given = [arg for arg in args if arg.startswith("-i18n=")]
         self.language = given[-1].removeprefix("-i18n=") if given else None
@@ -161,15 +179,21 @@ def _place_manuals_and_translations() -> None:
                 self.install_dirs([directory])
                 self.install([(source, os.path.join(directory, name))])
 
-    ebd_ipc.Doman._install_targets = install_pages
+    replace(ebd_ipc.Doman, "_install_targets", install_pages)
 
-    @wrapping(ebd_ipc.Domo, "run")
+
+@repair
+def _place_translations() -> None:
+    """domo follows ``into`` in any EAPI."""
+
+    @wrapping(ebd_ipc.Domo, "run", inherited=True)
     def domo(stock: Any, self: Any, args: Any) -> Any:
         if not self.eapi.options.has_desttree:
             self.opts.dest = "/usr/share/locale"
         return stock(self, args)
 
 
+@repair
 def _link_in_image() -> None:
     """pkgcore 0.12.30 refuses a link whose name is that of a directory on the host."""
 
@@ -186,17 +210,23 @@ def _link_in_image() -> None:
         link.unlink(missing_ok=True)
         link.symlink_to(target)
 
-    ebd_ipc.Dosym.run = run
+    replace(ebd_ipc.Dosym, "run", run)
 
 
-def _patch_as_specified() -> None:
-    """eapply enters subdirectories, rejects ``-d DIR --``, and passes its options on to users'."""
+@repair
+def _take_patch_options() -> None:
+    """eapply rejects ``-d DIR --``."""
 
     @wrapping(ebd_ipc.Eapply, "_parse_patch_opts")
     def split(stock: Any, self: Any, args: list[str]) -> Any:
         if "--" not in args:
             return stock(self, args)
         return args[args.index("--") + 1 :], args[: args.index("--")]
+
+
+@repair
+def _skip_patch_subdirectories() -> None:
+    """In pkgcore 0.12.30, eapply enters them."""
 
     def find(self: Any, paths: list[str]) -> Iterator[tuple[str | None, list[str]]]:
         for path in paths:
@@ -208,7 +238,12 @@ def _patch_as_specified() -> None:
                 raise IpcCommandError(f"{path!r} has no patches")
             yield path, [os.path.join(path, name) for name in names]
 
-    ebd_ipc.Eapply._find_patches = find
+    replace(ebd_ipc.Eapply, "_find_patches", find)
+
+
+@repair
+def _reset_options_for_user_patches() -> None:
+    """In pkgcore 0.12.30, eapply_user takes the options of the last eapply."""
 
     @wrapping(ebd_ipc.Eapply_User, "run")
     def apply_users(stock: Any, self: Any, args: Any) -> Any:
@@ -216,15 +251,26 @@ def _patch_as_specified() -> None:
         return stock(self, args)
 
 
-def _unpack_as_specified() -> None:
-    """pkgcore keeps an archive's owners, and its rights for others to write."""
+@repair
+def _unpack_without_owners() -> None:
+    """pkgcore keeps an archive's owners."""
+    command = required(compression._Tar, "default_unpack_cmd")
+    replace(compression._Tar, "default_unpack_cmd", f"{command} --no-same-owner")
 
-    compression._Tar.default_unpack_cmd += " --no-same-owner"
+
+@repair
+def _unpack_in_any_case() -> None:
+    """pkgcore recognises an ending in capitals, and then finds no unpacker for it."""
 
     @wrapping(ebd_ipc.Unpack, "_filter_targets")
     def in_any_case(stock: Any, self: Any, targets: list[str]) -> Any:
         for name, ending, path in stock(self, targets):
             yield name, ending if ending in compression.ArComp.known_exts else ending.lower(), path
+
+
+@repair
+def _unpack_without_loose_modes() -> None:
+    """pkgcore keeps an archive's rights for others to write."""
 
     @wrapping(ebd_ipc.Unpack, "run")
     def unpack(stock: Any, self: Any, args: Any) -> None:
@@ -236,6 +282,7 @@ def _unpack_as_specified() -> None:
                     os.chmod(path, mode & ~0o022)
 
 
+@repair
 def _find_tools_as_the_build_does() -> None:
     """unpack and eapply run in this process, whose PATH lacks what the root or prefix has."""
 
@@ -252,6 +299,7 @@ def _find_tools_as_the_build_does() -> None:
     wrapping(ebd_ipc.Eapply, "run")(run)
 
 
+@repair
 def _answer_queries() -> None:
     """``has_version`` dies unless the root is ``/``. All that a plan builds is in one database."""
 
@@ -262,7 +310,16 @@ def _answer_queries() -> None:
         except IpcCommandError as error:
             if "prefix support" not in error.msg:
                 raise
-        # pkgcore 0.12.30 leaves [flag?] and [flag=] unevaluated.
+        return self.opts
+
+
+@repair
+def _evaluate_flags_in_queries() -> None:
+    """pkgcore 0.12.30 leaves [flag?] and [flag=] unevaluated."""
+
+    @wrapping(ebd_ipc._QueryCmd, "parse_args")
+    def parse_args(stock: Any, self: Any, *args: Any) -> Any:
+        stock(self, *args)
         if isinstance(self.opts.atom, atom.transitive_use_atom):
             plain: list[Any] = []
             self.opts.atom.evaluate_conditionals(atom.atom, plain, self.pkg.use)
@@ -270,21 +327,31 @@ def _answer_queries() -> None:
         return self.opts
 
 
+@repair
 def _answer_in_one_line() -> None:
     """Bash reads one. In pkgcore 0.12.30 it would take the next for its next answer."""
-    stock = ebd_ipc.IpcCommand._encode_ret
-    ebd_ipc.IpcCommand._encode_ret = staticmethod(
-        lambda answer: " ".join(str(stock(answer)).splitlines())
-    )
+
+    @wrapping(ebd_ipc.IpcCommand, "_encode_ret")
+    def encode(stock: Any, answer: Any) -> str:
+        return " ".join(str(stock(answer)).splitlines())
 
 
 def apply() -> None:
     _install_as_install_does()
+    _make_destination_with_diropts()
+    _fix_library_modes()
+    _keep_links_to_directories()
     _filter_html_trees()
-    _place_manuals_and_translations()
+    _place_manuals()
+    _place_translations()
     _link_in_image()
-    _patch_as_specified()
-    _unpack_as_specified()
+    _take_patch_options()
+    _skip_patch_subdirectories()
+    _reset_options_for_user_patches()
+    _unpack_without_owners()
+    _unpack_in_any_case()
+    _unpack_without_loose_modes()
     _find_tools_as_the_build_does()
     _answer_queries()
+    _evaluate_flags_in_queries()
     _answer_in_one_line()

@@ -6,7 +6,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -19,7 +19,7 @@ from pkgcore.merge import triggers
 from pkgcore.merge.const import REPLACE_MODE
 from pkgcore.operations.format import GenericBuildError
 
-from .patching import wrapping
+from .patching import repair, required, wrapping
 
 # Portage's defaults.
 _NEVER_COMPRESSED = "css gif htm[l]? jp[e]?g js pdf png"
@@ -125,18 +125,31 @@ def _tidy(build: Any) -> None:
                 os.rmdir(directory)
 
 
-def _finish_images() -> None:
-    """pkgcore takes note of ``docompress`` and ``dostrip``, and then heeds neither."""
-    strip = triggers.BinaryDebug.trigger
-
+def _after_install(finish: Callable[[Any], None]) -> None:
     @wrapping(ebd.ebd, "_generic_phase")
     def run(stock: Any, self: Any, phase: str, *args: Any, **kwargs: Any) -> Any:
         result = stock(self, phase, *args, **kwargs)
         if phase == "install":
-            _tidy(self)
-            _compress_documents(self)
-            strip_chosen(self)
+            finish(self)
         return result
+
+
+@repair
+def _tidy_images() -> None:
+    """pkgcore keeps empty directories in EAPI 8, and a package's own index of info pages."""
+    _after_install(_tidy)
+
+
+@repair
+def _heed_docompress() -> None:
+    """pkgcore takes note of ``docompress``, and then ignores it."""
+    _after_install(_compress_documents)
+
+
+@repair
+def _heed_dostrip() -> None:
+    """pkgcore takes note of ``dostrip``, and then ignores it."""
+    strip = required(triggers.BinaryDebug, "trigger", inherited=True)
 
     def strip_chosen(self: Any) -> None:
         for trigger in self.domain.triggers:
@@ -147,18 +160,26 @@ def _finish_images() -> None:
                 engine = SimpleNamespace(new=package, observer=self.observer, parallelism=1)
                 strip(trigger, engine, files)
 
-    @wrapping(triggers.BinaryDebug, "trigger")
+    _after_install(strip_chosen)
+
+    @wrapping(triggers.BinaryDebug, "trigger", inherited=True)
     def split_only(stock: Any, self: Any, *args: Any) -> None:
         if self.mode != "strip":
             stock(self, *args)
 
 
+@repair
 def _leave_directories_alone() -> None:
-    """pkgcore gives a directory that exists a new owner, and takes set-ID bits off a shared one."""
+    """pkgcore gives a directory that exists a new owner."""
 
     @wrapping(ops, "ensure_perms")
     def set_attributes(stock: Any, entry: Any, existing: Any = None) -> Any:
         return (existing is not None and entry.is_dir) or stock(entry, existing)
+
+
+@repair
+def _keep_shared_directories() -> None:
+    """pkgcore 0.12.30 takes the set-ID bits off a directory that everyone may write."""
 
     @wrapping(triggers.fix_set_bits, "trigger")
     def check_files(stock: Any, self: Any, engine: Any, entries: Any) -> None:
@@ -167,6 +188,7 @@ def _leave_directories_alone() -> None:
         entries.update(files)
 
 
+@repair
 def _protect_only_edits() -> None:
     """pkgcore holds a new configuration file back even if nobody has edited the old one."""
 
@@ -185,6 +207,9 @@ def _protect_only_edits() -> None:
 
 
 def apply() -> None:
-    _finish_images()
+    _tidy_images()
+    _heed_docompress()
+    _heed_dostrip()
     _leave_directories_alone()
+    _keep_shared_directories()
     _protect_only_edits()

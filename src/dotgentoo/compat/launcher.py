@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from . import repairs
+from .patching import UnfitPkgcoreError, fitting, replace
 
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
 _BUILDERS = ("pmerge", "pebuild")
@@ -34,9 +35,9 @@ def configured_trees(directory: Path) -> dict[str, Any]:
 
 def _package_directory(directory: Path) -> str | None:
     """pkgcore takes no notice of PKGDIR, and so would neither write nor find binary packages."""
-    from ..config.makeconf import read_variables
+    from snakeoil.bash import read_bash_dict
 
-    variables = read_variables(directory / "make.conf", {}) | dict(os.environ)
+    variables: dict[str, str] = read_bash_dict(str(directory / "make.conf")) | dict(os.environ)
     reads = not {"-k", "-K", "--usepkg", "--usepkgonly"}.isdisjoint(sys.argv)
     if "PKGDIR" not in variables or not (
         reads or "buildpkg" in variables.get("FEATURES", "").split()
@@ -63,7 +64,7 @@ def _use_configuration(directory: Path) -> None:
         trees = configured_trees(directory)
         return load_config(directory, trees, domain_class, prepend_sources, packages)
 
-    commandline.load_config = load
+    replace(commandline, "load_config", load)
 
 
 def _repair_builds() -> None:
@@ -76,8 +77,9 @@ def _repair_builds() -> None:
         prefix_repairs.apply_for(prefix)
 
 
-def main() -> None:
-    directory, *sys.argv = sys.argv[1:]
+@fitting()
+def prepare(directory: Path) -> None:
+    """Patch pkgcore for the tool that ``sys.argv`` has."""
     # Loading warns when bash is too old for the newest EAPI, which no ebuild here may use.
     logging.disable(logging.WARNING)
     repairs.apply_all(os.environ.get("ROOT", ""))
@@ -85,8 +87,17 @@ def main() -> None:
         _repair_builds()
     if sys.argv[0] == "pmerge" and not {"--nodeps", "-O"}.isdisjoint(sys.argv):
         repairs.record_dependencies_despite_nodeps()
-    _use_configuration(Path(directory))
+    _use_configuration(directory)
     logging.disable(logging.NOTSET)
+
+
+def main() -> None:
+    directory, *sys.argv = sys.argv[1:]
+    try:
+        prepare(Path(directory))
+    except UnfitPkgcoreError as error:
+        print(f"dotgentoo: error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
     package = "pkgcheck" if sys.argv[0] == "pkgcheck" else "pkgcore"
     import_module(f"{package}.scripts").run(sys.argv[0])
 

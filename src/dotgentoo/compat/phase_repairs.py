@@ -13,7 +13,7 @@ from snakeoil.bash import read_bash_dict
 
 from ..util.files import write_atomically
 from ..util.locations import shipped
-from .patching import wrapping
+from .patching import repair, replace, required, wrapping
 
 _BASH = shipped("data") / "pkgcore"
 # pkgcore holds these as lists, and gives a build text only.
@@ -25,6 +25,13 @@ _FROM_CALLER = re.compile(
 )
 
 
+@repair
+def _start_own_daemon() -> None:
+    """It loads the repairs that are written in bash."""
+    replace(const, "EBUILD_DAEMON_PATH", str(_BASH / "daemon.bash"))
+
+
+@repair
 def _offer_all_helpers() -> None:
     """The install helpers are on the PATH in src_install only, and pkg_preinst needs them too."""
 
@@ -71,13 +78,24 @@ def _set_roots(env: dict[str, str], slash: str) -> None:
         env["ESYSROOT"] = env["SYSROOT"] + env["EPREFIX"] if env["SYSROOT"] else env["BROOT"]
 
 
-def _complete_variables() -> None:
-    stock_paths = ebd.ebd.set_path_vars
+@repair
+def _give_roots() -> None:
+    """pkgcore ignores SYSROOT, and leaves the root out of EROOT in a prefix."""
 
-    def set_paths(env: dict[str, str], package: Any, domain: Any) -> None:
-        stock_paths(env, package, domain)
+    @wrapping(ebd.ebd, "set_path_vars")
+    def set_paths(stock: Any, env: dict[str, str], package: Any, domain: Any) -> None:
+        stock(env, package, domain)
         _set_roots(env, package.eapi.options.trailing_slash)
-        # That is so in pkg_pretend, which would get no configuration.
+
+
+@repair
+def _configure_pretend() -> None:
+    """pkg_pretend would get no configuration."""
+
+    @wrapping(ebd.ebd, "set_path_vars")
+    def set_paths(stock: Any, env: dict[str, str], package: Any, domain: Any) -> None:
+        stock(env, package, domain)
+        # Every other phase has it by now.
         if "FEATURES" not in env:
             env["FEATURES"] = " ".join(sorted(domain.features))
             env["MERGE_TYPE"] = "source"
@@ -85,19 +103,50 @@ def _complete_variables() -> None:
             for name, value in domain.settings.items():
                 if isinstance(value, str) and name not in domain.profile.use_expand:
                     env.setdefault(name, value)
+
+
+@repair
+def _give_lists() -> None:
+    """A build would not see USE_EXPAND and its like."""
+
+    @wrapping(ebd.ebd, "set_path_vars")
+    def set_paths(stock: Any, env: dict[str, str], package: Any, domain: Any) -> None:
+        stock(env, package, domain)
         env.update({name: " ".join(domain.settings.get(name, ())) for name in _LISTS})
+
+
+@repair
+def _give_environment() -> None:
+    """A build would have no locale, and nothing from env.d or from the caller."""
+
+    @wrapping(ebd.ebd, "set_path_vars")
+    def set_paths(stock: Any, env: dict[str, str], package: Any, domain: Any) -> None:
+        stock(env, package, domain)
         for name, value in (_configured(domain) | {"REPLACING_VERSIONS": ""}).items():
             env.setdefault(name, value)
 
-    ebd.ebd.set_path_vars = staticmethod(set_paths)
+
+@repair
+def _trim_distdir() -> None:
+    """pkgcore ends DISTDIR with a slash."""
 
     @wrapping(ebd.buildable, "__init__")
     def start_build(stock: Any, self: Any, *args: Any, **kwargs: Any) -> None:
         stock(self, *args, **kwargs)
         self.env["DISTDIR"] = self.env["DISTDIR"].rstrip("/")
+
+
+@repair
+def _give_replaced_versions() -> None:
+    """pkgcore sets REPLACING_VERSIONS only when it merges."""
+
+    @wrapping(ebd.buildable, "__init__")
+    def start_build(stock: Any, self: Any, *args: Any, **kwargs: Any) -> None:
+        stock(self, *args, **kwargs)
         self.env["REPLACING_VERSIONS"] = _replaced_versions(self.domain, self.pkg)
 
 
+@repair
 def _set_binary_packages_up() -> None:
     """pkgcore skips their pkg_setup, because it knows that phase by another name."""
 
@@ -117,38 +166,53 @@ def _set_binary_packages_up() -> None:
             return True
         return all(stock(self, name, *args, **kwargs) for name in ("pretend", "setup"))
 
+
+@repair
+def _unpack_for_preinst() -> None:
+    """pkgcore means to unpack a binary package first, but does not recognise it in its wrappers."""
+
     @wrapping(ebd.install_op, "add_triggers")
-    def unpack_for_preinst(stock: Any, self: Any, operation: Any, engine: Any) -> None:
-        # pkgcore means to, but does not recognise the package in its wrappers.
+    def add_triggers(stock: Any, self: Any, operation: Any, engine: Any) -> None:
         stock(self, operation, engine)
         if not self.pkg._is_from_source and "preinst" in self.pkg.defined_phases:
             force_unpacking(self).register(engine)
             preinst_contents_reset(self).register(engine)
 
-    @wrapping(ebd.install_op, "_setup_env_data_source")
+
+@repair
+def _keep_state_of_binary_setup() -> None:
+    """pkgcore would put a binary package's saved state over what its pkg_setup has set."""
+
+    @wrapping(ebd.install_op, "_setup_env_data_source", inherited=True)
     def keep_state(stock: Any, self: Any) -> None:
         # A phase has run here, so the state is newer than the package's. See state.bash.
         if not Path(self.env["T"], ".path").exists():
             stock(self)
 
+
+@repair
+def _postpone_binary_pretend() -> None:
+    """pkgcore's own pkg_pretend comes before the saved environment is unpacked."""
+
     @wrapping(ebd, "run_generic_phase")
     def run_later(stock: Any, package: Any, phase: str, *args: Any, **kwargs: Any) -> Any:
-        # pkgcore's own pkg_pretend comes before the saved environment is unpacked.
         early = phase == "pretend" and package.built and not kwargs["extra_handlers"]
         return early or stock(package, phase, *args, **kwargs)
 
 
+@repair
 def _run_hooks_of_undefined_phases() -> None:
     """A bashrc's hooks around pkg_preinst and pkg_postinst run for every package."""
-    stock = ebuild_src.base.mandatory_phases.fget
+    stock = required(ebuild_src.base, "mandatory_phases").fget
 
     def phases(package: Any) -> frozenset[str]:
         fresh = getattr(package, "_is_from_source", False)
         return frozenset(stock(package)) | ({"preinst", "postinst"} if fresh else set())
 
-    ebuild_src.base.mandatory_phases = property(phases)
+    replace(ebuild_src.base, "mandatory_phases", property(phases))
 
 
+@repair
 def _save_state_after_postinst() -> None:
     """The database has its copy by then, so pkg_prerm would miss what pkg_postinst sets."""
 
@@ -163,9 +227,17 @@ def _save_state_after_postinst() -> None:
 
 
 def apply() -> None:
-    const.EBUILD_DAEMON_PATH = str(_BASH / "daemon.bash")
+    _start_own_daemon()
     _offer_all_helpers()
-    _complete_variables()
+    _give_roots()
+    _configure_pretend()
+    _give_lists()
+    _give_environment()
+    _trim_distdir()
+    _give_replaced_versions()
     _set_binary_packages_up()
+    _unpack_for_preinst()
+    _keep_state_of_binary_setup()
+    _postpone_binary_pretend()
     _run_hooks_of_undefined_phases()
     _save_state_after_postinst()

@@ -8,33 +8,41 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from .patching import wrapping
+from .patching import repair, replace, required, supply, wrapping
 
 #: Starts the line that names the phase in which a build ended.
 FAILED_PHASE = "dotgentoo: failed phase: "
 
 
+@repair
 def _own_all_files() -> None:
     """pkgcore gives files to portage or root. Its modules copy these numbers as they load."""
     from pkgcore import os_data
 
     if os.getuid() != 0:
-        os_data.portage_uid = os_data.root_uid = os.getuid()
-        os_data.portage_gid = os_data.root_gid = os.getgid()
+        for user in ("portage", "root"):
+            replace(os_data, f"{user}_uid", os.getuid())
+            replace(os_data, f"{user}_gid", os.getgid())
 
 
-def _report_failures() -> None:
-    from pkgcore.ebuild import ebd
+@repair
+def _fail_after_die() -> None:
+    """snakeoil prints the message of die, and then exits with 0."""
     from snakeoil.cli.tool import Tool
-    from snakeoil.formatters import PlainTextFormatter
 
     @wrapping(Tool, "handle_exec_exception")
     def fail(stock: Any, self: Any, error: Exception) -> None:
-        # snakeoil prints the message of die, and then exits with 0. 2 is for wrong usage.
+        # 2 is for wrong usage.
         try:
             stock(self, error)
         except SystemExit:
             raise SystemExit(1) from None
+
+
+@repair
+def _name_failed_phase() -> None:
+    """pkgcore does not say in which phase a build has failed."""
+    from pkgcore.ebuild import ebd
 
     @wrapping(ebd, "run_generic_phase")
     def name_phase(stock: Any, package: Any, phase: str, *args: Any, **kwargs: Any) -> Any:
@@ -44,13 +52,30 @@ def _report_failures() -> None:
             print(FAILED_PHASE + phase, file=sys.stderr, flush=True)
             raise
 
+
+@repair
+def _flush_own_lines() -> None:
+    """Or pkgcore's own lines would reach a log after those of the build."""
+    from snakeoil.formatters import PlainTextFormatter
+
     @wrapping(PlainTextFormatter, "write")
     def write(stock: Any, self: Any, *args: Any, **kwargs: Any) -> None:
-        # Or pkgcore's own lines would reach a log after those of the build.
         stock(self, *args, **kwargs)
         self.flush()
 
 
+@repair
+def _leave_env_d_unprotected() -> None:
+    """Portage's make.globals exempts it from CONFIG_PROTECT, and pkgcore's does not."""
+    from pkgcore.ebuild import triggers
+
+    @wrapping(triggers.GenerateTriggers, "__init__")
+    def exempt(stock: Any, self: Any, *args: Any) -> None:
+        stock(self, *args)
+        self.opts["CONFIG_PROTECT_MASK"] = [*self.opts["CONFIG_PROTECT_MASK"], "/etc/env.d"]
+
+
+@repair
 def _keep_edited_configuration() -> None:
     """On unmerging, pkgcore compares a protected file with itself, and so always removes it."""
     from pkgcore.ebuild import triggers
@@ -61,8 +86,6 @@ def _keep_edited_configuration() -> None:
     @wrapping(triggers.GenerateTriggers, "__init__")
     def note_lists(stock: Any, self: Any, *args: Any) -> None:
         stock(self, *args)
-        # Portage's make.globals has this.
-        self.opts["CONFIG_PROTECT_MASK"] = [*self.opts["CONFIG_PROTECT_MASK"], "/etc/env.d"]
         lists[:] = self.opts["CONFIG_PROTECT"], self.opts["CONFIG_PROTECT_MASK"]
 
     def trigger(self: Any, engine: Any, existing: Any, leaving: Any) -> None:
@@ -73,16 +96,19 @@ def _keep_edited_configuration() -> None:
                 leaving.discard(file)
                 engine.csets["old_cset"].discard(file)
 
-    triggers.ConfigProtectUninstall.trigger = trigger
+    replace(triggers.ConfigProtectUninstall, "trigger", trigger)
 
 
+@repair
 def _merge_binary_packages() -> None:
     """pkgcore 0.12.30 refers to the base class by a name that it never defines."""
     from pkgcore.binpkg import repository
 
-    vars(repository).setdefault("klass", repository.BinPkg.__base__)
+    factory = repository.BinPkg
+    supply(required(factory, "_add_format_triggers"), "klass", factory.__base__)
 
 
+@repair
 def _keep_extended_attributes() -> None:
     """pkgcore merges a file without them, and so without its capabilities."""
     from pkgcore.fs import ops
@@ -98,6 +124,7 @@ def _keep_extended_attributes() -> None:
         return result
 
 
+@repair
 def _run_tests_when_asked() -> None:
     """With FEATURES=test, pkgcore still skips the tests of a package that has no test flag."""
     from pkgcore.ebuild import ebd
@@ -109,6 +136,7 @@ def _run_tests_when_asked() -> None:
         stock(self, domain, package, *args, **kwargs)
 
 
+@repair
 def _end_the_world_files_last_line() -> None:
     """Or a line that someone appends would join it."""
     from pkgcore.pkgsets.filelist import FileList
@@ -121,6 +149,7 @@ def _end_the_world_files_last_line() -> None:
                 file.write(b"\n")
 
 
+@repair
 def record_dependencies_despite_nodeps() -> None:
     """``--nodeps`` blanks a package's dependencies, also in the database. Only skip them."""
     from pkgcore.repository import misc
@@ -129,13 +158,16 @@ def record_dependencies_despite_nodeps() -> None:
     def skip_dependencies(self: Any) -> None:
         self._bdeps, self._deps, self._rdeps, self._prdeps, self._ideps = [], [], [], [], []
 
-    misc.nodeps_repo = lambda repo: repo
-    choice_point._reset_iters = skip_dependencies
+    replace(misc, "nodeps_repo", lambda repo: repo)
+    replace(choice_point, "_reset_iters", skip_dependencies)
 
 
 def apply_all(root: str) -> None:
     _own_all_files()
-    _report_failures()
+    _fail_after_die()
+    _name_failed_phase()
+    _flush_own_lines()
+    _leave_env_d_unprotected()
     _keep_edited_configuration()
     _merge_binary_packages()
     _run_tests_when_asked()

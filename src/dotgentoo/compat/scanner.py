@@ -9,6 +9,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .patching import UnfitPkgcoreError, fitting, replace, required
+
+_INHERITED: list[Any] = []
+
 
 class ScanResult(NamedTuple):
     name: str
@@ -30,11 +34,8 @@ def _line(result: Any) -> int | None:
     return int(str(line)) if str(line).isdigit() else None
 
 
-def _scan(
-    config: Path, trees: Mapping[str, Any], without: Iterable[str], arguments: Sequence[str]
-) -> Iterator[ScanResult]:
-    import pkgcheck
-    from pkgcheck import objects
+@fitting()
+def _prepare(config: Path, trees: Mapping[str, Any]) -> None:
     from pkgcore.ebuild import processor
     from pkgcore.util import commandline
 
@@ -42,14 +43,24 @@ def _scan(
 
     # The parent goes on talking to its ebuild daemons, so this process must neither use them nor
     # let them be collected.
-    inherited = [*processor.active_ebp_list, *processor.inactive_ebp_list]
-    processor.active_ebp_list.clear()
-    processor.inactive_ebp_list.clear()
-    _scan.inherited = inherited  # type: ignore[attr-defined]
+    for name in ("active_ebp_list", "inactive_ebp_list"):
+        daemons = required(processor, name)
+        _INHERITED.extend(daemons)
+        daemons.clear()
 
-    commandline.load_config = lambda prepend_sources=(), **ignored: load_config(
-        config, trees, None, prepend_sources
-    )
+    def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
+        return load_config(config, trees, None, prepend_sources)
+
+    replace(commandline, "load_config", load)
+
+
+def _scan(
+    config: Path, trees: Mapping[str, Any], without: Iterable[str], arguments: Sequence[str]
+) -> Iterator[ScanResult]:
+    import pkgcheck
+    from pkgcheck import objects
+
+    _prepare(config, trees)
     checks = ",".join(f"-{name}" for name in without if name in objects.CHECKS)
     for result in pkgcheck.scan([f"--checks={checks}", *arguments]):
         key = f"{result.category}/{result.package}" if hasattr(result, "package") else None
@@ -64,6 +75,8 @@ def _send(pipe: Connection, *arguments: Any) -> None:
         os.dup2(nowhere.fileno(), sys.stderr.fileno())
     try:
         pipe.send(list(_scan(*arguments)))
+    except UnfitPkgcoreError as error:
+        pipe.send(f"{error.message}; {error.remedy}")
     except (Exception, SystemExit) as error:
         pipe.send(f"{type(error).__name__}: {error}".strip().splitlines()[-1])
     finally:

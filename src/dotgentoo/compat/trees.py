@@ -13,6 +13,7 @@ from pkgcore.package.errors import MetadataException
 from snakeoil.bash import ansi_escape_re
 
 from ..util.errors import InputError
+from .patching import replace, required
 
 
 class Repository(NamedTuple):
@@ -71,7 +72,7 @@ def open_trees(repositories: Iterable[Repository], mirrors: Sequence[str] = ()) 
 def profile_stack(profile: Path, repositories: Iterable[Repository]) -> list[Path]:
     """The directories of a profile, parents first."""
     # This is how pkgcore itself resolves "gentoo:default/linux" in a parent file.
-    profiles.ProfileNode._repo_map = {repo.name: str(repo.path) for repo in repositories}
+    replace(profiles.ProfileNode, "_repo_map", {repo.name: str(repo.path) for repo in repositories})
     remedy = "mend the profile's parent file, or choose another profile"
     try:
         nodes = profiles.ProfileStack(str(profile)).stack
@@ -93,7 +94,7 @@ def ebuild_metadata(package: Any) -> Mapping[str, Any]:
     ``package.data`` will not do: pkgcore takes keys out of it as it parses them.
     """
     try:
-        data: Mapping[str, Any] = package._fetch_metadata()
+        data: Mapping[str, Any] = required(package, "_fetch_metadata", inherited=True)()
     except MetadataException as error:
         detail = error.verbose.msg() if hasattr(error.verbose, "msg") else error.verbose
         text = f"{error.error}: {detail}" if detail else str(error.error)
