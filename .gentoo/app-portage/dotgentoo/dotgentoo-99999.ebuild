@@ -15,12 +15,15 @@ RDEPEND="
 	dev-python/lxml[${PYTHON_USEDEP}]
 	>=dev-python/pyelftools-0.33[${PYTHON_USEDEP}]
 	dev-python/shtab[${PYTHON_USEDEP}]
-	dev-python/snakeoil[${PYTHON_USEDEP}]
+	>=dev-python/snakeoil-0.10.11[${PYTHON_USEDEP}]
+	<dev-python/snakeoil-0.12[${PYTHON_USEDEP}]
 	dev-python/tree-sitter[${PYTHON_USEDEP}]
 	dev-libs/tree-sitter-bash[python,${PYTHON_USEDEP}]
-	dev-util/pkgcheck[${PYTHON_USEDEP}]
+	>=dev-util/pkgcheck-0.10.37[${PYTHON_USEDEP}]
+	<dev-util/pkgcheck-0.11[${PYTHON_USEDEP}]
 	dev-vcs/git
 	>=sys-apps/pkgcore-0.12.30[${PYTHON_USEDEP}]
+	<sys-apps/pkgcore-0.13[${PYTHON_USEDEP}]
 	sys-apps/portage
 "
 BDEPEND="${RDEPEND}"
