@@ -16,8 +16,14 @@ __dotgentoo_edit() {
 	eval "${text%%"$2"*}$3${text#*"$2"}"
 }
 
+# The replacement of a function that is gone would never be called.
+__dotgentoo_require() {
+	__dotgentoo_edit "$1" '{' '{'
+}
+
 # Keeps the function $1 as __dotgentoo_stock$1, for its replacement to call.
 __dotgentoo_keep() {
+	__dotgentoo_require "$1"
 	eval "__dotgentoo_stock$(declare -f "$1")"
 }
 

@@ -65,6 +65,7 @@ __dotgentoo_edit __load_ebuild '__qa_invoke source "${EBUILD}";' \
 	'local ___declared; __qa_invoke __dotgentoo_source_ebuild && eval "${___declared}";'
 
 # repair: keep_top_level_changes
+__dotgentoo_require __generate_initial_ebuild_environ
 # pkgcore evaluates what this prints. It is a subshell, so it must also say what became unset.
 __generate_initial_ebuild_environ() {
 	local ___before ___name
