@@ -15,8 +15,9 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-from dotgentoo.compat import launcher, patching, repairs
 from dotgentoo.locations import shipped
+
+from dotgentoo.compat import launcher, patching, repairs
 
 BASH = shipped("data") / "pkgcore"
 # A section of bash that is one repair.

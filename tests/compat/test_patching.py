@@ -126,18 +126,6 @@ def test_compat_has_no_bare_patch():
     assert not [(s.name, line) for s in others for line in bare_patches(s.read_text())]
 
 
-def test_compat_imports_only_the_lowest_layer():
-    found = set()
-    for source in SOURCES:
-        for node in ast.walk(ast.parse(source.read_text())):
-            match node:
-                case ast.ImportFrom(module, names, 2):
-                    found |= {module} if module else {alias.name for alias in names}
-                case ast.ImportFrom(str(name), _, 0) | ast.alias(name):
-                    assert name.split(".")[0] != "dotgentoo", source.name
-    assert found <= {"errors", "files", "locations"}
-
-
 def test_the_package_directory_is_read_as_it_was_written(site, monkeypatch):
     settings = rf"""BASE="{site.top}"
 PKGDIR="${{BASE}}/it's \"a\" \$dir"

@@ -288,8 +288,9 @@ def _find_tools_as_the_build_does() -> None:
 
     def run(stock: Any, self: Any, *args: Any, **kwargs: Any) -> Any:
         own = os.environ["PATH"]
-        # See state.bash.
-        os.environ["PATH"] = Path(self.op.env["T"], ".path").read_text().rstrip("\n")
+        # See state.bash. The first phase has none yet.
+        if (saved := Path(self.op.env["T"], ".path")).exists():
+            os.environ["PATH"] = saved.read_text().rstrip("\n")
         try:
             return stock(self, *args, **kwargs)
         finally:
