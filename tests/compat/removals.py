@@ -12,10 +12,10 @@ from contextlib import redirect_stderr
 from importlib import import_module
 from pathlib import Path
 
-from dotgentoo.errors import DotgentooError
 from pkgcore.ebuild.atom import atom
 
 from dotgentoo.compat import domains, launcher, patching, scanner, startup, trees
+from dotgentoo.util.errors import DotgentooError
 
 from .runner import in_fork, make_site
 

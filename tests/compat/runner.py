@@ -15,9 +15,8 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-from dotgentoo.locations import shipped
-
 from dotgentoo.compat import launcher, patching, repairs
+from dotgentoo.util.locations import shipped
 
 BASH = shipped("data") / "pkgcore"
 # A section of bash that is one repair.
