@@ -178,3 +178,18 @@ def test_names_and_licences():
     }.items():
         with open(f"/usr/share/common-licenses/{name}") as file:
             assert from_text(file.read()) == ours
+
+
+@pytest.mark.parametrize("top", ["", "all install:\n\t$(MAKE) -C sub $@ DESTDIR=$(DESTDIR)\n"])
+def test_a_makefile_is_told_the_prefix_when_it_compiles(tmp_path, top):
+    source = "#include <stdio.h>\nint main(void) { puts(DATA); }\n"
+    makefile = MAKEFILES["destdir"].replace("tool: tool.c", "all: tool") + (
+        "override CPPFLAGS += -DDATA='\"$(PREFIX)/share\"'\n"
+    )
+    files = {"Makefile": makefile, "tool.c": source}
+    project = write(tmp_path / "tool", {"Makefile": top})
+    write(project / "sub" if top else project, files)
+    cli("init", project)
+    cli("install", project, "--prefix", tmp_path / "prefix")
+    said = subprocess.check_output([tmp_path / "prefix/usr/bin/tool"], text=True)
+    assert said == f"{tmp_path}/prefix/usr/share\n"

@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
             tree = fetcher.checkout("gentoo", key)
         written = write_directory(top, facts, options.category, options.name, tree, notify)
     print_lines(map(shown, written))
-    notify(f"wrote a {facts.build} ebuild; add its dependencies, then run lint and install")
+    notify(f"wrote an ebuild for {facts.build}; add its dependencies, then run lint and install")
     if tree is None and b"\ninherit " in written[0].read_bytes():
         notify(f"it needs Gentoo's eclasses, so the next step is: {GET_THE_TREE}")
     return 0

@@ -23,6 +23,7 @@ src_unpack() {
 	[[ -d ${DOTGENTOO_PACKAGE_ROOT} ]] || die "run 'dotgentoo install' or .gentoo/install.sh"
 	cp -R -P --preserve=timestamps "${DOTGENTOO_PACKAGE_ROOT}/." "${S}" || die
 }"""
+_PREFIX_NAMES = ["PREFIX", "prefix"]
 _INSTALL_PROGRAMS = """\
 	# The Makefile has no install target that could be sent to the image.
 	local file
@@ -55,17 +56,23 @@ def _description(facts: Facts, name: str) -> str:
     return short if len(short) >= 10 and short.lower() != name else f"The {name} project"[:80]
 
 
-def _make_install(makefile: str) -> str:
+def _make_phases(makefile: str) -> list[str]:
     has_target = re.search(r"(?m)^(?:[^\s:=#]+ +)*install(?: [^:=]*)?:(?!=)|^-?include ", makefile)
-    prefixes = [name for name in ("PREFIX", "prefix") if re.search(rf"\b{name}\b", makefile)]
+    named = [name for name in _PREFIX_NAMES if re.search(rf"\b{name}\b", makefile)]
+    has_parts = re.search(r"(?m)^-?include |\$[({]MAKE[)}]", makefile)
+    prefixes = _PREFIX_NAMES if has_parts else named
+    # Programs have the path of their data compiled in.
+    final = [f'{name}="${{EPREFIX}}/usr"' for name in prefixes]
+    phases = [f"src_compile() {{\n\temake {' '.join(final)}\n}}"] if final else []
     if has_target and "DESTDIR" in makefile:
-        settings = ['DESTDIR="${D}"', *(f'{name}="${{EPREFIX}}/usr"' for name in prefixes)]
-    elif has_target and prefixes:
-        settings = [f'{name}="${{ED}}/usr"' for name in prefixes]
+        install = " ".join(['\temake DESTDIR="${D}"', *final, "install"])
+    elif has_target and named:
+        settings = " ".join(f'{name}="${{ED}}/usr"' for name in prefixes)
+        install = f"\temake {settings} install"
     else:
         # Such a target, if there is one, would write to the live system.
-        return f"src_install() {{\n{_INSTALL_PROGRAMS}\n\teinstalldocs\n}}"
-    return f"src_install() {{\n\temake {' '.join(settings)} install\n\teinstalldocs\n}}"
+        install = _INSTALL_PROGRAMS
+    return [*phases, f"src_install() {{\n{install}\n\teinstalldocs\n}}"]
 
 
 def _ebuild(facts: Facts, name: str, tree: Path | None) -> str:
@@ -83,7 +90,7 @@ def _ebuild(facts: Facts, name: str, tree: Path | None) -> str:
     elif facts.build in ("cmake", "meson"):
         head = [f"inherit {facts.build}"]
     elif facts.build == "make":
-        phases.append(_make_install(facts.build_text))
+        phases += _make_phases(facts.build_text)
     elif facts.build_file != "configure":
         head = ["inherit autotools"]
         phases.append("src_prepare() {\n\tdefault\n\teautoreconf\n}")

@@ -21,7 +21,10 @@ def search_paths(top: Path) -> dict[str, str]:
     own_libc = any(top.glob("lib*/libc.so.6"))
     found = {
         name: [
-            str(p) for base in (top, top / "usr") for part in parts for p in sorted(base.glob(part))
+            str(p)
+            for base in (top, top / "usr", top / "usr/local")
+            for part in parts
+            for p in sorted(base.glob(part))
         ]
         for name, parts in _DIRECTORIES.items()
         if not (own_libc and name == "LD_LIBRARY_PATH")
