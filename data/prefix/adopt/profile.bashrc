@@ -64,6 +64,14 @@ _dotgentoo_has_interpreter() {
 	_dotgentoo_has "$1"
 }
 
+# python3 stays the prefix's first Python, so the caller's "new" must name any later one.
+_dotgentoo_name_python() {
+	local bin=${EPREFIX}/usr/bin record=${EPREFIX}/usr/lib/python-exec/chosen chosen
+	[[ ${new%% *} == "${bin}"/python || ${new%% *} == "${bin}"/python3 ]] || return 0
+	[[ -f ${record} ]] && read -r chosen < "${record}" || return 0
+	[[ $(readlink "${bin}/python3") == "${chosen}" ]] || new=${bin}/${chosen}${new#"${new%% *}"}
+}
+
 # The prefix's interpreter knows the prefix's modules, even when it is on no PATH.
 _dotgentoo_aim_script() {
 	local script=$1 line program arguments new
@@ -81,6 +89,7 @@ _dotgentoo_aim_script() {
 		[[ -x ${program} ]] || program=${program##*/}
 		new="/usr/bin/env ${arguments:+-S }${program}${arguments:+ ${arguments}}"
 	fi
+	_dotgentoo_name_python
 	[[ -n ${new} && ${line} != "#!${new}" ]] || return 0
 	{ printf '#!%s\n' "${new}" && tail -n +2 "${script}"; } > "${T}/dotgentoo-script" &&
 		chmod --reference="${script}" "${T}/dotgentoo-script" &&

@@ -8,6 +8,7 @@ from ..plan.model import refusal_json
 from ..plan.report import render
 from ..system import System
 from ..system.furnishing import tools_in_use
+from ..system.installed import Supplied
 from ..util.errors import InputError, NoPlanError
 from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
@@ -48,6 +49,10 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     else:
         view = render.as_tree if getattr(options, "tree", False) else render.as_list
         print_lines([*view(plan, system, paint), *changes])
+    outgrown = (step.replaces.package for step in plan.steps if step.replaces)
+    names = {old.key.partition("/")[2] for old in outgrown if isinstance(old, Supplied)}
+    for name in sorted(names & {"cmake", "meson", "ninja"}):
+        notify(f"a newer {name} on the PATH, as from 'pip install {name}', may save its build")
     needed = plan.unaccepted(accept)
     if needed and options.format != "text":
         notify("\n".join(["the plan needs changes:", *changes]))

@@ -88,6 +88,9 @@ class System:
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
         self.trees = open_trees(repositories.all, self.mirrors)
         self.catalog = Catalog(self.trees)
+        if self.host_tools and not repositories.embedded:
+            for warning in self.host_tools.misspelt(self.catalog.versions):
+                notify(f"warning: {warning}")
         self.installed = self.read_installed()
         #: The project's own ``package.*`` entries.
         self.project_settings = _renamed(project, repositories)

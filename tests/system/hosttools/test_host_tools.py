@@ -76,7 +76,8 @@ def test_a_tool_that_is_too_old_is_built_and_then_used(site, guest, programs):
     guest("install", "--prefix", site.prefix)
     checks = "[[ $(meson) == built && $(best_version dev-build/meson) == *-1.9 ]] || die"
     site.ebuild(f"src_compile() {{ {checks}; }}", BDEPEND=">=dev-build/meson-1.2")
-    assert "[1.0.1 on the host]" in guest("install", "--prefix", site.prefix).stdout
+    result = guest("install", "--prefix", site.prefix)
+    assert "[1.0.1 on the host]" in result.stdout and "pip install meson" in result.stderr
     assert [path.name for path in site.prefix.glob("var/db/pkg/dev-build/meson-*")] == ["meson-1.9"]
 
 
@@ -241,3 +242,9 @@ def test_perl_finds_the_prefixs_modules(site, guest):
     )
     guest("install", "--prefix", site.prefix)
     assert run_bare(site.prefix / "usr/bin/ask") == "42"
+
+
+def test_a_misspelt_override_draws_a_warning(guest):
+    override("-dev-build/cmak\n-dev-build/cmake\n")
+    said = guest("plan").stderr
+    assert "host-tools:1: dev-build/cmak is in none" in said and "host-tools:2" not in said

@@ -1,10 +1,10 @@
 """All that the host supplies. A program is asked for its version only when that matters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from ...util.errors import InputError
+from ...util.errors import InputError, locate
 from . import perl, programs, python
 from .overrides import Override, read_overrides
 from .probing import Prober, host_path, known_programs
@@ -16,6 +16,7 @@ class Inventory:
     def __init__(self, place: Path, *, has_libraries: bool) -> None:
         """Unless a repository ``has_libraries``, every tool is taken for its whole package."""
         self.prober = Prober(host_path([place]))
+        self._place = place
         self._has_libraries = has_libraries
         self._overrides = read_overrides()
         self._programs = {k: name for name, e in known_programs().items() for k in e["packages"]}
@@ -29,6 +30,14 @@ class Inventory:
         name = self._programs.get(key)
         keys = known_programs()[name]["packages"] if name else [key]
         return [override for override in self._overrides if override.key in ("*", *keys)]
+
+    def misspelt(self, exists: Callable[[str], object]) -> Iterator[str]:
+        """Warnings about entries for a name that is neither a known tool nor a package."""
+        known = {"*", *self._programs, *programs.FROM_FILES, python.KEY, python.EXEC_KEY}
+        for override in self._overrides:
+            if override.key not in known and not exists(override.key):
+                message = f"{override.key} is in none of the repositories; check its spelling"
+                yield locate(message, override.line.path, override.line.number)
 
     def pythons(self, slots: Sequence[str] | None, first: Iterable[Path] = ()) -> list[Python]:
         """Those that could be chosen, the preferred ones first."""
@@ -54,7 +63,9 @@ class Inventory:
         if key == python.KEY:
             return [chosen.as_tool() for chosen in self._pythons]
         if key == python.EXEC_KEY:
-            return [python.python_exec(self._targets, self._all_targets)] if self._targets else []
+            if not self._targets:
+                return []
+            return [python.python_exec(self._targets, self._all_targets, self._place)]
         if key.startswith(perl.VIRTUALS):
             perls = self.tools("dev-lang/perl")
             return perl.core_module(self.prober, perls[0], key) if perls else []

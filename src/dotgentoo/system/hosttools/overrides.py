@@ -1,5 +1,6 @@
 """The user's corrections to what the host supplies."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ def _parse(line: Line) -> Override:
         return Override(line, "*")
     is_program = bool(rest) and rest[0].startswith(("/", "~"))
     versioned = not (is_program or name.startswith("-"))
+    if versioned and re.fullmatch(r"[\w+.-]+/[\w+]+(-[A-Za-z][\w+]*)*", name):
+        raise ValueError("it lacks a version or a program")
     atom = parse_atom("=" + name.removeprefix("=") if versioned else name.removeprefix("-"))
     if "*" in name or atom.repo_id or (atom.op and not versioned):
         raise ValueError("it must name one package")

@@ -141,14 +141,20 @@ def _command(target: str) -> str:
     return target.replace("_", ".")
 
 
-def python_exec(targets: Sequence[str], known: Iterable[str]) -> HostTool:
-    """Stands in for dev-lang/python-exec. The first target runs ``python`` and the scripts."""
+def python_exec(targets: Sequence[str], known: Iterable[str], place: Path) -> HostTool:
+    """Stands in for dev-lang/python-exec. The first target is the project's, and runs scripts."""
     script = shipped("data") / "prefix/python-exec2"
-    order = " ".join(map(_command, targets))
+    commands = list(map(_command, targets))
+    # Earlier projects' scripts rely on what python3 is.
+    link = place / "usr/bin/python3"
+    former = os.readlink(link) if os.path.islink(link) else None
+    default = former if former in commands else commands[0]
+    order = " ".join(commands)
     files: dict[str, Link | str] = {
         "usr/lib/python-exec/python-exec2": script.read_text().replace("@ORDER@", order),
-        "usr/bin/python": Link(_command(targets[0])),
-        "usr/bin/python3": Link(_command(targets[0])),
+        "usr/lib/python-exec/chosen": f"{commands[0]}\n",
+        "usr/bin/python": Link(default),
+        "usr/bin/python3": Link(default),
     }
     flags = {f"python_targets_{target}": True for target in known} | {"native-symlinks": True}
     return HostTool(EXEC_KEY, "2.4.10", "2", flags, files=files)
