@@ -1,12 +1,13 @@
 import json
 import os
+import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import dotgentoo
-from tests.support.eclasses import HOSTS, LIBRARY, make_cmake_project, python_package
+from tests.support.eclasses import ABSENT, HOSTS, LIBRARY, make_cmake_project, python_package
 from tests.support.site import BIN, cli, contents, run_bare, write
 
 
@@ -199,3 +200,31 @@ def test_two_runs_at_once_build_a_dependency_once(site, guest):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda _: guest("install", "--prefix", site.prefix), range(2)))
     assert (site.top / "built").read_text() == "\n"
+
+
+def test_an_unknown_command_in_the_project_draws_a_warning(site, guest):
+    site.ebuild("src_install() { cmake_src_install; }")
+    said = guest("install", "--prefix", site.prefix, "--quiet").stderr
+    assert "calls commands that were not found: cmake_src_install;" in said
+
+
+def test_python3_stays_when_a_project_needs_another_python(site, guest):
+    site.ebuild(python_package("main = print"))
+    guest("install", "--prefix", site.prefix)
+    other = ABSENT.replace("_", ".")
+    site.add("dev-lang/python-3.50", f"src_install() {{ newbin - {other} <<< text; }}", SLOT="3.50")
+    script = "src_install() { newbin - later <<< '#!/usr/bin/python3 -I'; }"
+    later = f"EAPI=8\nSLOT=0\nS=${{WORKDIR}}\nPYTHON_COMPAT=( {ABSENT} )\ninherit snake\n{script}\n"
+    shutil.rmtree(site.dot / "t")
+    write(site.dot, {"t/later/later-99999.ebuild": later})
+    guest("install", "--prefix", site.prefix)
+    assert str((site.prefix / "usr/bin/python3").readlink()) == HOSTS.replace("_", ".")
+    assert (site.prefix / "usr/bin/later").read_text() == f"#!{site.prefix}/usr/bin/{other} -I\n"
+
+
+def test_a_plan_warns_before_it_replaces_another_project(site):
+    site.add("a-1", IUSE="+x")
+    site.pretend_installed("a-99999")
+    site.ebuild(RDEPEND="t/a[x(-)]")
+    (warning,) = site.plan().warnings
+    assert warning.startswith("t/a-1 replaces ") and "t/a-99999" in warning

@@ -1,6 +1,7 @@
 """Runs the jobs of a plan in one root, one run at a time."""
 
 import os
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,13 +12,14 @@ from ..system import System
 from ..system.furnishing import furnish, unfurnish
 from ..system.journal import record_unfinished, state_directory, unfinished_slots
 from ..system.stock_tools import prepare_root, refuse_foreign_slash
-from ..util.errors import ACCEPTED_BY, InputError, NoPlanError
+from ..util.errors import ACCEPTED_BY, BuildError, InputError, NoPlanError
 from ..util.files import locked
 from ..util.logs import last_words
 from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
-from .logs import Output, failure, notices, run_logged
+from .logs import Output, failure, notices, run_logged, unknown_commands
 from .pkgcore_limits import refuse_unsupported
 
+_LOST_TOOL = re.compile(r"usr/(bin/python[\d.]*|share/elt-patches\S*): No such file")
 _held: set[Path] = set()
 
 
@@ -61,6 +63,13 @@ def _stamp(system: System, job: Job) -> tuple[int, int] | None:
     except FileNotFoundError:
         return None
     return status.st_ino, status.st_ctime_ns
+
+
+def _failure(system: System, job: Job, log: Path) -> BuildError:
+    error = failure(log, job.package.cpvstr)
+    if system.host_tools and not system.place.is_prefix and _LOST_TOOL.search(error.message):
+        error.remedy = "build tools do not run from a root on this host; use --prefix DIR"
+    return error
 
 
 def require_accepted(plan: Plan, accept: Collection[str]) -> None:
@@ -120,9 +129,14 @@ def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None)
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
             raise InputError(last_words(log)[-1], remedy="check the arguments after --")
         if status != 0:
-            raise failure(log, job.package.cpvstr)
+            raise _failure(system, job, log)
         for notice in notices(log):
             system.notify(notice)
+        if job.package is system.target and (unknown := unknown_commands(log)):
+            system.notify(
+                f"warning: {job.package.cpvstr} may lack files, because its ebuild calls commands"
+                f" that were not found: {', '.join(unknown)}; check inherit and BDEPEND"
+            )
         # Arguments such as --fetchonly make a run succeed without merging.
         if job.steps and _stamp(system, job) != before:
             inherited -= {step.build.package.slot_atom for step in job.steps}

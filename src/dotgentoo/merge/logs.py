@@ -17,6 +17,9 @@ Output = Callable[[bytes], object]
 # Both package managers word a death like this.
 _DEATH = re.compile(r"ERROR: (\S+?)::\S* failed(?: \((\w+) phase\))?")
 _NOTICE = re.compile(rb"\*(?:\x1b\[[\d;]*m)* dotgentoo: ([^\r\n\x1b]*)")
+_UNKNOWN_COMMAND = re.compile(
+    rb"/(?:environment|[^/ ]+\.bashrc): line \d+: (\S+): command not found"
+)
 _OTHER_PHASES = {
     "fetch": re.compile(r"[Ff]etch(ing)? failed|failed fetching|Couldn't download|VERIFY FAILED"),
     "merge": re.compile(
@@ -61,6 +64,13 @@ def notices(log: Path) -> list[str]:
     with log.open("rb") as lines:
         found = [_NOTICE.search(line) for line in lines if b" dotgentoo: " in line]
     return list(dict.fromkeys(notice[1].decode(errors="replace") for notice in found if notice))
+
+
+def unknown_commands(log: Path) -> list[str]:
+    """Portage goes on when a phase calls one, so the package may lack files."""
+    with log.open("rb") as lines:
+        found = [_UNKNOWN_COMMAND.search(line) for line in lines if b"command not found" in line]
+    return list(dict.fromkeys(match[1].decode(errors="replace") for match in found if match))
 
 
 def failure(log: Path, package: str) -> BuildError:

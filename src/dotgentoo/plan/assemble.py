@@ -1,5 +1,7 @@
 """Makes the plan from a solution and its schedule, and checks it."""
 
+from collections.abc import Iterator
+
 from ..config.packages import Package
 from ..system import System
 from ..system.furnishing import changed_tools
@@ -80,6 +82,17 @@ def _host_warnings(system: System) -> list[str]:
     ]
 
 
+def _displaced_projects(system: System, steps: list[Step]) -> Iterator[str]:
+    for step in steps:
+        old, new = step.replaces and step.replaces.package, step.build.package
+        is_live = old and old.installed and old.fullver.startswith("9999")
+        if is_live and new is not system.target and not new.fullver.startswith("9999"):
+            yield (
+                f"{new.cpvstr} replaces {old}, which may be another project;"
+                f" to keep both, install this one with another --{system.place.kind}"
+            )
+
+
 def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, onlydeps: bool) -> Plan:
     system = universe.system
     target = solution.state.at(system.target)
@@ -105,6 +118,7 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
             steps = fewer
         else:
             warnings.append("the project is built all the same: one of its dependencies needs it")
+    warnings += _displaced_projects(system, steps)
     changes = describe_changes(system, solution)
     finals = [target, *(step.build for step in reversed(steps) if not step.temporary)]
     warnings += mixing_warnings(universe, solution.state, finals)
