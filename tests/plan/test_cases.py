@@ -11,7 +11,7 @@ CASES = tomllib.loads((Path(__file__).parent / "cases.toml").read_text())
 
 
 def in_category(text):
-    return re.sub(r"(^|\s)([!<>=~]*)(?=[a-z][^\s?]*(\[|\s|$))", r"\1\2t/", text)
+    return re.sub(r"(^|\s)([!<>=~]*)(?=[a-z][^\s?/]*(?::\S*)?(\[|\s|$))", r"\1\2t/", text)
 
 
 def with_atoms(keys):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pkgcore.cache.flat_hash import md5_cache
 from pkgcore.ebuild import eclass_cache, profiles
+from pkgcore.ebuild.eapi import get_eapi
 from pkgcore.ebuild.repo_objs import RepoConfig
 from pkgcore.ebuild.repository import UnconfiguredTree
 from pkgcore.exceptions import PkgcoreException
@@ -101,10 +102,10 @@ def ebuild_metadata(package: Any) -> Mapping[str, Any]:
         raise BrokenEbuildError(" ".join(ansi_escape_re.sub("", text).split())) from error
     except UnicodeError as error:
         raise BrokenEbuildError("it is not UTF-8 text") from error
+    # A cache may have been made where the EAPI can be run.
+    eapi = get_eapi(data["EAPI"]) if data.get("SLOT") and data.get("EAPI") else package.eapi
+    if not (eapi.supported if hasattr(eapi, "supported") else eapi.is_supported):
+        raise BrokenEbuildError(f"this pkgcore and bash cannot run EAPI {eapi}")
     if not data.get("SLOT"):
-        eapi = package.eapi
-        supported = eapi.supported if hasattr(eapi, "supported") else eapi.is_supported
-        raise BrokenEbuildError(
-            "it sets no SLOT" if supported else f"this pkgcore and bash cannot run EAPI {eapi}"
-        )
+        raise BrokenEbuildError("it sets no SLOT")
     return data

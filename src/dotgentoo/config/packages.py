@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..compat.trees import BrokenEbuildError, ebuild_metadata
-from . import depspec
+from . import depspec, eapi
 
 BUILD_KEYS = ("BDEPEND", "DEPEND", "IDEPEND")
 RUNTIME_KEYS = ("RDEPEND", "PDEPEND")
@@ -85,9 +85,12 @@ class Source(Package):
     @cached_property
     def _loaded(self) -> tuple[Mapping[str, Any], str | None]:
         try:
-            return ebuild_metadata(self.raw), None
+            metadata = ebuild_metadata(self.raw)
         except BrokenEbuildError as error:
             return {}, str(error)
+        number = eapi.number_of(metadata.get("EAPI", ""))
+        keys = {k: v for k, v in metadata.items() if eapi.INTRODUCED.get(k, 0) <= number}
+        return keys, eapi.forbidden_syntax(lambda key: keys.get(key, ""))
 
     @property
     def broken(self) -> str | None:

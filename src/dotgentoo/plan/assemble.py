@@ -11,9 +11,9 @@ from .model import Dependency, Plan, Step
 from .order.scheduler import Merge, Schedule
 from .report.changes import describe_changes
 from .report.mixing import mixing_warnings
-from .requirements import leaves
 from .solve.policy import Solution
 from .universe import Build, InstalledState, Universe
+from .usability import InstalledGraph
 
 
 def _dependencies(
@@ -30,15 +30,6 @@ def _dependencies(
     return found
 
 
-def _clash(universe: Universe, one: Build, other: Build) -> bool:
-    return any(
-        atom.blocks and universe.accepts(atom, blocked)
-        for blocker, blocked in ((one, other), (other, one))
-        for requirement in universe.requirements(blocker)
-        for atom in leaves(requirement.node)
-    )
-
-
 def _steps(
     universe: Universe, solution: Solution, merges: list[Merge]
 ) -> tuple[list[Step], dict[Build, list[Dependency]]]:
@@ -51,12 +42,12 @@ def _steps(
         build = merge.build
         removed: list[Package] = []
         for old in filter(None, leaving):
-            if state.at(old.package) and (number == len(merges) or _clash(universe, build, old)):
+            if state.at(old.package) and (number == len(merges) or universe.clash(build, old)):
                 state.remove(old.package)
                 removed.append(old.package)
         own = dependencies.setdefault(final.at(build.package) or build, [])
         own += [d for d in _dependencies(universe, build, state, final) if d not in own]
-        replaces = state.at(build.package)
+        replaces = state.at(build.package) or next(iter(state.displaced_by(build.package)), None)
         state.put(build)
         unfinished = {
             slot_atom: other
@@ -93,12 +84,19 @@ def _displaced_projects(system: System, steps: list[Step]) -> Iterator[str]:
             )
 
 
-def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, onlydeps: bool) -> Plan:
+def assemble(
+    universe: Universe,
+    graph: InstalledGraph,
+    solution: Solution,
+    schedule: Schedule,
+    *,
+    onlydeps: bool,
+) -> Plan:
     system = universe.system
     target = solution.state.at(system.target)
     assert target is not None
     steps, dependencies = _steps(universe, solution, schedule.merges)
-    if fault := next(faults(universe, steps), None):
+    if fault := next(faults(universe, graph, steps), None):
         raise NoPlanError(
             f"the plan that was found fails its check: {fault}",
             remedy="this is a fault in dotgentoo; please report it",
@@ -114,7 +112,7 @@ def assemble(universe: Universe, solution: Solution, schedule: Schedule, *, only
     if onlydeps:
         fewer, _ = _steps(universe, solution, [t for t in schedule.merges if t.build != target])
         # The project stays if one of its own dependencies cannot do without it.
-        if next(faults(universe, fewer), None) is None:
+        if next(faults(universe, graph, fewer), None) is None:
             steps = fewer
         else:
             warnings.append("the project is built all the same: one of its dependencies needs it")

@@ -7,13 +7,17 @@ from .flips import first_unmet
 from .model import Step
 from .requirements import Requirement, leaves
 from .universe import Build, Universe
+from .usability import InstalledGraph, Usability
 
 
-def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
+def faults(universe: Universe, graph: InstalledGraph, steps: Sequence[Step]) -> Iterator[str]:
     def unmet(requirement: Requirement, when: str) -> str:
         return f"{requirement.owner} lacks its {requirement.kind} {requirement.node} {when}"
 
     state = universe.start.copy()
+    touched = [p for step in steps for p in (step.build.package, *step.removed)]
+    usability = Usability(graph, universe.start, touched)
+    blockers = universe.strong_blockers(step.build for step in steps)
     last: dict[str, Step] = {}
     for step in steps:
         package, use = step.build
@@ -23,11 +27,18 @@ def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
             yield f"{package} goes against use.force or use.mask"
         if (member := first_unmet(package.spec("REQUIRED_USE"), use)) is not None:
             yield f"{package} goes against its REQUIRED_USE {member}"
+        requirements = universe.requirements(step.build)
+        for requirement in requirements:
+            if requirement.at_build_time and not usability.serves(requirement.node, state):
+                yield unmet(requirement, "in working order when it is built")
         for removed in step.removed:
             state.remove(removed)
-        for requirement in universe.requirements(step.build):
-            if requirement.at_build_time and not state.holds(requirement.node, tolerant=True):
+        for requirement in requirements:
+            counts = requirement.at_build_time or all(a.blocks for a in leaves(requirement.node))
+            if counts and not state.holds(requirement.node, tolerant=True):
                 yield unmet(requirement, "when it is built")
+        for requirement in state.blocking(step.build, blockers):
+            yield f"{package} is merged against {requirement.node} of {requirement.owner}"
         state.put(step.build)
         last[package.slot_atom] = step
 
@@ -39,8 +50,7 @@ def faults(universe: Universe, steps: Sequence[Step]) -> Iterator[str]:
             if (blocks or not requirement.at_build_time) and not state.holds(requirement.node):
                 yield unmet(requirement, "in the end")
 
-    touched = [p for step in steps for p in (step.build.package, *step.removed)]
-    replaced = {package.key for package in touched if universe.start.at(package)}
+    replaced = {package.key for package in touched if universe.start.displaced_by(package)}
     for requirement in universe.disturbed(replaced, {package.key for package in touched}):
         owner = requirement.owner
         assert owner is not None

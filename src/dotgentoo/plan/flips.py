@@ -11,8 +11,10 @@ def flip_sets(
     culprits: Callable[[frozenset[str]], list[str] | None],
     may_flip: Callable[[str, frozenset[str]], bool],
     budget: Budget,
+    *,
+    smallest: bool = False,
 ) -> Iterator[frozenset[str]]:
-    """Sets of flips that do, smallest first, none containing another.
+    """Sets of flips that do, smallest first, none containing another; or only the ``smallest``.
 
     ``culprits`` gives None when a set does, else flags of which at least one more must flip.
     """
@@ -21,6 +23,8 @@ def flip_sets(
     queue = deque([(none, none)])
     while queue:
         flips, settled = queue.popleft()
+        if smallest and found and len(flips) > len(found[0]):
+            return
         budget.spend(10)
         if any(smaller <= flips for smaller in found):
             continue

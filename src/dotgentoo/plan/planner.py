@@ -19,7 +19,9 @@ from .solve.incompatibilities import Incompatibility
 from .solve.policy import Knowledge, Policy, Rule, Solution
 from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
+from .solve.spares import spare_builds
 from .universe import Universe
+from .usability import InstalledGraph
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
 #: How many times over a temporary build may bring in packages that the plan would not have.
@@ -39,9 +41,9 @@ def _policy_near(
 
 
 class _Planner:
-    def __init__(self, universe: Universe, budget: Budget) -> None:
+    def __init__(self, universe: Universe, graph: InstalledGraph, budget: Budget) -> None:
         self._universe = universe
-        self._knowledge = Knowledge(universe, Candidates(universe), budget)
+        self._knowledge = Knowledge(universe, graph, Candidates(universe), budget)
         self._cycle_errors: dict[Rule, NoPlanError] = {}
 
     def plan(self, requests: list[Requirement]) -> tuple[Solution, Schedule]:
@@ -62,7 +64,9 @@ class _Planner:
         return solve(self._knowledge, self._requests, policy)
 
     def _schedule(self, solution: Solution) -> Schedule:
-        return Scheduler(self._universe, solution, self._knowledge.budget).schedule()
+        return Scheduler(
+            self._universe, self._knowledge.graph, solution, self._knowledge.budget
+        ).schedule()
 
     def _plan_at(self, cost: Cost) -> tuple[Solution, Schedule] | Incompatibility:
         self._cycle_errors = {}
@@ -86,6 +90,7 @@ class _Planner:
         if isinstance(solution, Incompatibility):
             return solution
         solution = self._with_fewest_changes(solution, policy.rules)
+        solution = self._without_spares(solution, policy.rules)
         solution, schedule = self._with_fewest_builds(solution, policy.rules)
         if seeds and not schedule.complete:
             budget = self._knowledge.budget
@@ -106,6 +111,15 @@ class _Planner:
                 if isinstance(fewer, Solution):
                     solution = fewer
         return solution
+
+    def _without_spares(self, solution: Solution, rules: tuple[Rule, ...]) -> Solution:
+        """Try to do without builds whose users would be served by others in the plan."""
+        if not (spares := spare_builds(self._universe, solution, self._requests)):
+            return solution
+        near = _policy_near(solution, set(solution.concessions), rules)
+        fewer = self._solve(replace(near, excludes=lambda p: p in spares or near.excludes(p)))
+        better = isinstance(fewer, Solution) and len(fewer.builds) < len(solution.builds)
+        return fewer if isinstance(fewer, Solution) and better else solution
 
     def _with_fewest_builds(
         self, solution: Solution, rules: tuple[Rule, ...]
@@ -135,11 +149,12 @@ def make_plan(system: System, *, onlydeps: bool = False, max_steps: int = DEFAUL
     """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
     universe = Universe(system)
     check_own_ebuild(universe)
-    planner = _Planner(universe, Budget(max_steps))
+    graph = InstalledGraph(universe)
+    planner = _Planner(universe, graph, Budget(max_steps))
     requests = initial_requests(universe)
     while True:
         solution, schedule = planner.plan(requests)
         more = [r for r in rebuilds_for_flags(universe, solution) if r not in requests]
         if not more:
-            return assemble(universe, solution, schedule, onlydeps=onlydeps)
+            return assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
         requests = requests + more

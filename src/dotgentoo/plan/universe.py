@@ -1,12 +1,13 @@
 """What is installed at some moment, and whether a dependency holds then."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Container, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from ..system import System
 from ..system.installed import InstalledDatabase, Supplied
-from .requirements import WEAK, Atom, Evaluator, Node, Requirement, leaves, parsed_atom
+from .requirements import STRONG, WEAK, Atom, Evaluator, Node, Requirement, leaves, parsed_atom
 
 
 class Build(NamedTuple):
@@ -14,6 +15,10 @@ class Build(NamedTuple):
 
     package: Package
     use: frozenset[str]
+
+
+#: By the name that they block, each with the build that has it.
+StrongBlockers: TypeAlias = dict[str, list[tuple[Build, Requirement]]]
 
 
 def _versions_only(atom: Atom) -> Atom:
@@ -28,7 +33,6 @@ class Universe:
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
         self._named: dict[tuple[Atom, Package], bool] = {}
-        self._texts: list[tuple[Installed, str]] | None = None
         self.start = InstalledState(self, system.installed)
 
     def names(self, atom: Atom, package: Package) -> bool:
@@ -91,13 +95,36 @@ class Universe:
             known = self._requirements[build] = tuple(found)
         return known
 
+    def clash(self, one: Build, other: Build) -> bool:
+        """Whether either blocks the other."""
+        return any(
+            atom.blocks and self.accepts(atom, blocked)
+            for blocker, blocked in ((one, other), (other, one))
+            for requirement in self.requirements(blocker)
+            for atom in leaves(requirement.node)
+        )
+
+    def strong_blockers(self, builds: Iterable[Build]) -> StrongBlockers:
+        """Those that the installed packages and these builds have at run time."""
+        installed = (Build(package, package.use) for package, text in self._texts if "!!" in text)
+        blockers: StrongBlockers = {}
+        for build in (*installed, *builds):
+            for requirement in self.requirements(build):
+                node = requirement.node
+                if (
+                    isinstance(node, Atom)
+                    and node.blocks == STRONG
+                    and not requirement.at_build_time
+                ):
+                    blockers.setdefault(node.key, []).append((build, requirement))
+        return blockers
+
+    @cached_property
+    def _texts(self) -> list[tuple[Installed, str]]:
+        return [(p, " ".join(p.get(kind) for kind in RUNTIME_KEYS)) for p in self.system.installed]
+
     def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
         """Installed packages' requirements that hold now, and that these names could break."""
-        if self._texts is None:
-            self._texts = [
-                (package, " ".join(package.get(kind) for kind in RUNTIME_KEYS))
-                for package in self.system.installed
-            ]
         for package, text in self._texts:
             keys = replaced | added if "!" in text else replaced
             if any(key in text for key in keys):
@@ -122,9 +149,13 @@ class InstalledState:
         self._universe = universe
         self._installed = installed
         self._by_key = dict(by_key or {})
+        #: Builds that are known to have all that they need to run. ``usability`` fills it.
+        self.usable: set[Build] = set()
 
     def copy(self) -> "InstalledState":
-        return InstalledState(self._universe, self._installed, self._by_key)
+        other = InstalledState(self._universe, self._installed, self._by_key)
+        other.usable = set(self.usable)
+        return other
 
     def builds(self, key: str) -> tuple[Build, ...]:
         if (known := self._by_key.get(key)) is None:
@@ -137,15 +168,39 @@ class InstalledState:
         """What is in a package's slot."""
         return next((b for b in self.builds(package.key) if b.package.slot == package.slot), None)
 
+    def displaced_by(self, package: Package) -> list[Build]:
+        """What merging a package replaces: that in its slot, and its own version in another."""
+        return [
+            build
+            for build in self.builds(package.key)
+            if build.package.slot == package.slot or build.package.fullver == package.fullver
+        ]
+
     def remove(self, package: Package) -> None:
-        others = (b for b in self.builds(package.key) if b.package.slot != package.slot)
-        self._by_key[package.key] = tuple(others)
+        if gone := self.displaced_by(package):
+            self._by_key[package.key] = tuple(b for b in self.builds(package.key) if b not in gone)
+            self.usable.clear()
+
+    def reset(self, key: str) -> None:
+        """Back to the installed packages of one name."""
+        self._by_key.pop(key, None)
+        self.usable.clear()
 
     def put(self, build: Build) -> None:
         self.remove(build.package)
         key = build.package.key
         builds = (*self._by_key[key], build)
         self._by_key[key] = tuple(sorted(builds, key=lambda b: b.package.raw, reverse=True))
+
+    def blocking(self, build: Build, blockers: StrongBlockers) -> Iterator[Requirement]:
+        """The strong blockers of packages that are there, against merging a build now."""
+        for owner, requirement in blockers.get(build.package.key, ()):
+            assert isinstance(requirement.node, Atom)
+            stays = self.at(owner.package) == owner and owner not in self.displaced_by(
+                build.package
+            )
+            if stays and self._universe.accepts(requirement.node, build):
+                yield requirement
 
     def matching(self, atom: Atom) -> list[Build]:
         accepts = self._universe.accepts
@@ -158,6 +213,15 @@ class InstalledState:
                 return (tolerant and node.blocks == WEAK) or not self.matching(node)
             return bool(self.matching(node))
         results = (self.holds(member, tolerant=tolerant) for member in node.members)
+        return any(results) if node.any_of else all(results)
+
+    def holds_without(self, node: Node, ignored: Container[Build]) -> bool:
+        """Whether it holds if some builds meet no atom. Weak blockers are passed over."""
+        if isinstance(node, Atom):
+            if node.blocks:
+                return self.holds(node, tolerant=True)
+            return any(build not in ignored for build in self.matching(node))
+        results = (self.holds_without(member, ignored) for member in node.members)
         return any(results) if node.any_of else all(results)
 
     def support(self, node: Node) -> list[Atom]:

@@ -45,7 +45,8 @@ def bootstraps(
         }
 
     for wait in cycle.waits:
-        assert isinstance(wait.owner, Source)
+        if not isinstance(wait.owner, Source):
+            continue
         final = solution.state.at(wait.owner)
         assert final is not None
 

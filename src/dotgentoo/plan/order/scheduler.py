@@ -9,9 +9,10 @@ from ...config.packages import Source
 from ..flips import blame, first_unmet, flip_sets
 from ..graph import components
 from ..limits import Budget
-from ..requirements import Atom, Node, Requirement, leaves, parsed_atom
+from ..requirements import CPU_FLAGS, Atom, Node, Requirement, leaves, parsed_atom
 from ..solve.policy import Solution
 from ..universe import Build, InstalledState, Universe
+from ..usability import InstalledGraph, Usability
 
 # Up to these, the number of extra builds is the least possible.
 _VARIANTS_PER_BUILD = 8
@@ -64,7 +65,8 @@ def variants(
     package = build.package
     assert isinstance(package, Source)
     flags = universe.system.flags.of(package)
-    free = package.iuse - flags.forced - flags.masked
+    beyond_cpu = {flag for flag in package.iuse - build.use if flag.startswith(CPU_FLAGS)}
+    free = package.iuse - flags.forced - flags.masked - beyond_cpu
 
     def culprits(flips: frozenset[str]) -> list[str] | None:
         use = build.use ^ flips
@@ -81,8 +83,15 @@ def variants(
 
 
 class Scheduler:
-    def __init__(self, universe: Universe, solution: Solution, budget: Budget) -> None:
+    def __init__(
+        self, universe: Universe, graph: InstalledGraph, solution: Solution, budget: Budget
+    ) -> None:
         self._universe = universe
+        removed = [c.package for c in solution.concessions if c.kind == "remove"]
+        self._leaving = [build for package in removed if (build := universe.start.at(package))]
+        touched = [*(build.package for build in solution.builds), *removed]
+        self._usability = Usability(graph, universe.start, touched)
+        self._blockers = universe.strong_blockers(solution.builds)
         self._final = solution.state
         self._budget = budget
         # The project is reached first, and had best come last.
@@ -103,20 +112,36 @@ class Scheduler:
             found = [*self._final.matching(node)]
         return [build for build in found if build and not build.package.installed]
 
+    def _staying_at_risk(self, node: Node) -> list[Build]:
+        """The installed packages that a node may rest on, and that wait for a build themselves."""
+        found = (b for atom in leaves(node) if not atom.blocks for b in self._final.matching(atom))
+        return [build for build in found if build in self._usability.at_risk]
+
     def _find_edges(self) -> dict[Build, list[Build]]:
+        """Installed packages are among the nodes where a build's tools lead through them."""
         edges: dict[Build, list[Build]] = {build: [] for build in self._builds}
-        for build in self._builds:
-            for requirement in self._universe.requirements(build):
+        pending = list(self._builds)
+        for build in pending:
+            installed = build.package.installed
+            own = self._usability.needs(build) if installed else self._universe.requirements(build)
+            for requirement in own:
                 for other in self._planned(requirement.node):
                     edges[build].append(other)
                     if requirement.kind == "PDEPEND" and other != build:
                         self._follows[other].append(build)
-            if old := self._universe.start.at(build.package):
+                for other in (
+                    self._staying_at_risk(requirement.node) if self._usability.at_risk else ()
+                ):
+                    edges[build].append(other)
+                    if other not in edges:
+                        edges[other] = []
+                        pending.append(other)
+            for old in () if installed else self._universe.start.displaced_by(build.package):
                 for requirement in self._universe.requirements(old):
                     for atom in leaves(requirement.node):
                         for other in self._final.matching(atom) if atom.blocks else ():
                             self._follows.get(other, []).append(build)
-        return {build: edges[build] + self._follows[build] for build in edges}
+        return {build: edges[build] + self._follows.get(build, []) for build in edges}
 
     def _links_outdated(self, requirement: Requirement, state: InstalledState) -> bool:
         """Whether a ``:=`` dependency would be built against a sub-slot that is on its way out."""
@@ -135,34 +160,55 @@ class Scheduler:
         self._budget.spend(len(requirements))
         for requirement in requirements:
             if requirement.at_build_time:
-                if not state.holds(requirement.node, tolerant=True) or (
+                if not self._usability.serves(requirement.node, state) or (
                     final and self._links_outdated(requirement, state)
                 ):
                     yield requirement
             elif _is_blocker(requirement.node) and not state.holds(requirement.node, tolerant=True):
                 yield requirement
+        if build.package.category == "virtual":
+            # It has no use before what it stands for.
+            yield from (r for r in self._usability.needs(build) if not state.holds(r.node))
+        yield from state.blocking(build, self._blockers)
+
+    def _lacks_to_run(self, build: Build, state: InstalledState) -> list[Requirement]:
+        return [
+            r for r in self._usability.needs(build) if not self._usability.serves(r.node, state)
+        ]
+
+    def _spoils(self, build: Build, state: InstalledState) -> bool:
+        """Whether it replaces a package, and leaves that or one of its users unable to run."""
+        if not (replaced := state.displaced_by(build.package)):
+            return False
+        if not all(state.holds(r.node) for r in self._usability.needs(build)):
+            return True
+        return any(
+            state.at(user.package) == user
+            and not self._universe.accepts(atom, build)
+            and any(self._universe.accepts(atom, old) for old in replaced)
+            for user, atom in self._usability.needing(build.package.key)
+        )
+
+    def _merge(self, progress: _Progress, merge: Merge) -> None:
+        for old in self._leaving:
+            if progress.state.at(old.package) == old and self._universe.clash(merge.build, old):
+                progress.state.remove(old.package)
+        progress.state.put(merge.build)
+        progress.merges.append(merge)
 
     def _drawbacks(
         self, build: Build, state: InstalledState, waiting: set[Build]
     ) -> tuple[int, ...]:
         """How far from ideal it is to build this now, the worst kind first."""
-        tools, outdated, missing = [], 0, 0
+        outdated = missing = 0
         for requirement in self._universe.requirements(build):
             pending = any(o in waiting and o != build for o in self._planned(requirement.node))
             if requirement.at_build_time:
-                tools += state.providers(requirement.node)
                 outdated += pending
             elif requirement.kind == "RDEPEND":
                 missing += pending
-        unusable = any(
-            not state.holds(requirement.node, tolerant=True)
-            for tool in state.runtime_closure([t for t in tools if not t.package.installed])
-            if not tool.package.installed
-            for requirement in self._universe.requirements(tool)
-            if not requirement.at_build_time
-        )
         early = any(other in waiting for other in self._follows[build])
-        return unusable, outdated, missing, early
+        return self._spoils(build, state), outdated, missing, early
 
     def _drain(self, progress: _Progress) -> None:
         """Build all that can be built."""
@@ -180,27 +226,70 @@ class Scheduler:
             if best is None:
                 return
             waiting.remove(best[1])
-            state.put(best[1])
-            progress.merges.append(Merge(best[1], False))
+            self._merge(progress, Merge(best[1], False))
 
     def _cycle(self, progress: _Progress) -> dict[Build, Requirement]:
-        waiting = set(progress.waiting)
+        """Builds that wait for each other, with the merged ones that cannot run without them."""
+        state, waiting = progress.state, set(progress.waiting)
         waits = {
-            build: min(self._unmet(build, progress.state), key=lambda r: len(r.guards))
+            build: min(self._unmet(build, state), key=lambda r: len(r.guards))
             for build in progress.waiting
         }
-        edges = {b: [o for o in self._planned(r.node) if o in waiting] for b, r in waits.items()}
+        unusable = self._usability.unusable((r.node for r in waits.values()), state)
+        stuck = {b: r for b, r in unusable.items() if self._final.at(b.package) == b}
+
+        def awaited(build: Build, requirement: Requirement) -> list[Build]:
+            if requirement.owner is not build.package:
+                # Another's strong blocker, which goes when that package is replaced.
+                assert requirement.owner is not None
+                return [b for b in [self._final.at(requirement.owner)] if b and b in waiting]
+            atoms = (atom for atom in leaves(requirement.node) if not atom.blocks)
+            merged = [other for atom in atoms for other in state.matching(atom) if other in stuck]
+            return [
+                *(other for other in self._planned(requirement.node) if other in waiting),
+                *merged,
+            ]
+
+        waits = stuck | waits
+        edges = {build: awaited(build, waits[build]) for build in (*progress.waiting, *stuck)}
         return {build: waits[build] for build in reversed(next(components(edges)))}
 
-    def _variants(self, build: Build, state: InstalledState) -> Iterator[Build]:
-        def failing(variant: Build) -> list[Requirement]:
+    def _variants(self, build: Build, state: InstalledState, *, merged: bool) -> list[Build]:
+        """Those that can be built now, and those that could also run now."""
+
+        def to_build(variant: Build) -> list[Requirement]:
             return [*self._unmet(variant, state, final=False)] + [
                 requirement
                 for requirement in self._universe.requirements(variant)
                 if not (state.holds(requirement.node) or self._final.holds(requirement.node))
             ]
 
-        return variants(self._universe, build, failing, self._budget)
+        def to_run(variant: Build) -> list[Requirement]:
+            return to_build(variant) + self._lacks_to_run(variant, state)
+
+        found = [] if merged else list(variants(self._universe, build, to_build, self._budget))
+        if merged or any(self._lacks_to_run(variant, state) for variant in found):
+            found += variants(self._universe, build, to_run, self._budget)
+        return [variant for variant in dict.fromkeys(found) if state.at(build.package) != variant]
+
+    def _with_temporary(
+        self, progress: _Progress, variant: Build, cycles: list[Cycle]
+    ) -> _Progress:
+        after = _Progress(progress.state.copy(), [*progress.waiting], [*progress.merges], cycles)
+        final = self._final.at(variant.package)
+        assert final is not None
+        if final not in after.waiting:
+            # Its final build came too early, and could not run, so no build has used it.
+            after.waiting.append(final)
+            position = after.merges.index(Merge(final, False))
+            earlier = (merge.build.package for merge in after.merges[:position])
+            if self._universe.start.displaced_by(final.package) or final.package in earlier:
+                after.merges[position] = Merge(final, True)
+            else:
+                del after.merges[position]
+        self._merge(after, Merge(variant, True))
+        self._drain(after)
+        return after
 
     def _next_states(self, progress: _Progress) -> Iterator[_Progress]:
         cycle = self._cycle(progress)
@@ -209,15 +298,13 @@ class Scheduler:
             found = [
                 variant
                 for build in builds
-                for variant in self._variants(build, progress.state)
-                if progress.state.at(build.package) != variant
+                if not build.package.installed
+                for variant in self._variants(
+                    build, progress.state, merged=build not in progress.waiting
+                )
             ]
             for variant in sorted(found, key=lambda v: len(v.use ^ self._final_use(v))):
-                merges = [*progress.merges, Merge(variant, True)]
-                state = _Progress(progress.state.copy(), list(progress.waiting), merges, cycles)
-                state.state.put(variant)
-                self._drain(state)
-                yield state
+                yield self._with_temporary(progress, variant, cycles)
             if found:
                 return
 
@@ -232,13 +319,13 @@ class Scheduler:
         seen = set()
         while states:
             following = []
-            for state in (after for before in states for after in self._next_states(before)):
-                if not state.waiting:
-                    return state
-                signature = frozenset((b, state.state.at(b.package)) for b in state.waiting)
+            for after in (after for before in states for after in self._next_states(before)):
+                if not after.waiting:
+                    return after
+                signature = frozenset((b, after.state.at(b.package)) for b in after.waiting)
                 if signature not in seen:
                     seen.add(signature)
-                    following.append(state)
+                    following.append(after)
             states = sorted(following, key=lambda state: len(state.waiting))[:_STATES_PER_ROUND]
             furthest = min([furthest, *states], key=lambda state: len(state.waiting))
         return furthest
@@ -251,14 +338,17 @@ class Scheduler:
             later: list[list[Build]] = []
             undone: set[Build] = set()
             for group in groups:
-                members = list(group)
-                if not any(other in undone for build in group for other in self._edges[build]):
-                    self._drain(progress._replace(waiting=group))
-                if group:
-                    later.append(group)
-                    undone.update(members)
+                waiting = [build for build in group if not build.package.installed]
+                waits = any(other in undone for build in group for other in self._edges[build])
+                if not waits:
+                    self._drain(progress._replace(waiting=waiting))
+                if waiting or waits:
+                    later.append([*waiting, *(b for b in group if b.package.installed)])
+                    undone.update(group)
             if later:
-                progress = self._break_cycles(progress._replace(waiting=later.pop(0)))
+                progress = self._break_cycles(
+                    progress._replace(waiting=[b for b in later.pop(0) if not b.package.installed])
+                )
                 if progress.waiting:
                     cycle = Cycle(tuple(self._cycle(progress).values()), False)
                     return Schedule(progress.merges, [*progress.cycles, cycle])

@@ -223,6 +223,10 @@ class _Explainer:
             ),
             "flag-masked": (f"but the profile masks {detail} for {package} (use.mask)", profile),
             "flag-forced": (f"but the profile forces {detail} for {package} (use.force)", profile),
+            "cpu-flag": (
+                f"but {detail} is off for {package}, and only you know what the processor can do",
+                "if cpuid2cpuflags lists it, add it to CPU_FLAGS_* in make.conf",
+            ),
             "flag-conflict": (
                 f"but {detail} of {package} would have to be both on and off",
                 "relax one of the two dependencies",

@@ -111,6 +111,7 @@ class Attempt:
                 for rule in self._policy.rules:
                     self._obey(rule)
                 self._protect_installed()
+                self._complete_tools()
             else:
                 return
 
@@ -235,18 +236,30 @@ class Attempt:
             return
         members = node.members
         if node.any_of:
-            index = self._choose(node, why)
+            index = self._choose(node, requirement, why)
             members, context, rules = (members[index],), {(node, index)}, set()
         for member in members:
             if not (self._partial.must_restart or self._is_met(member, requirement)):
                 self._satisfy(member, requirement, context, rules)
 
-    def _choose(self, choice: AtomGroup, why: Incompatibility) -> int:
+    def _open_groups(self, requirement: Requirement) -> set[AtomGroup]:
+        build = requirement.owner and self._state.at(requirement.owner)
+        nodes = (r.node for r in self._universe.requirements(build)) if build else ()
+        groups = {node for node in nodes if isinstance(node, AtomGroup)}
+        return {group for group in groups if not self._state.holds(group)}
+
+    def _choose(self, choice: AtomGroup, requirement: Requirement, why: Incompatibility) -> int:
         decisions = self._partial.decisions
         if choice not in decisions:
             preference = self._knowledge.candidates.preference
             members = enumerate(choice.members)
-            ranks = {n: preference(member, self._state) for n, member in members if member != NEVER}
+            others = self._open_groups(requirement)
+            ranks = {
+                # Among equals, the one that serves most of the owner's other groups too.
+                n: (*preference(member, self._state), -sum(member in g.members for g in others))
+                for n, member in members
+                if member != NEVER
+            }
             for index in sorted(ranks, key=ranks.__getitem__):
                 if not self._partial.ruled_out([(choice, index)], why):
                     decisions[choice] = index
@@ -348,7 +361,7 @@ class Attempt:
         """What works now must still work in the end."""
         start, state = self._universe.start, self._state
         touched = [p for p in self._reached if not p.installed or state.at(p) is None]
-        replaced = {package.key for package in touched if start.at(package)}
+        replaced = {package.key for package in touched if start.displaced_by(package)}
         added = {package.key for package in touched}
         for requirement in self._universe.disturbed(replaced, added):
             owner = requirement.owner
@@ -360,6 +373,27 @@ class Attempt:
                     self._reach(b.package if (b := state.at(owner)) else owner, requirement)
             elif self._applies(requirement):
                 self._is_met(requirement.node, requirement)
+
+    def _complete_tools(self) -> None:
+        """An installed package that a build will run gets what it lacks."""
+        if not (lacking := self._knowledge.graph.lacking):
+            return
+        state = self._state
+        tools = [
+            provider
+            for package in self._reached
+            if isinstance(package, Source)
+            for requirement in self._universe.requirements(
+                Build(package, self._partial.use[package])
+            )
+            if requirement.at_build_time
+            for provider in state.providers(requirement.node)
+        ]
+        for build in state.runtime_closure(tools):
+            for requirement in lacking.get(build, ()):
+                self._meet(requirement)
+                if not self._applies(requirement) and (successor := state.at(build.package)):
+                    self._reach(successor.package, requirement)
 
     def _solution(self) -> Solution:
         partial, candidates = self._partial, self._knowledge.candidates

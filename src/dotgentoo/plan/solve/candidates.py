@@ -1,13 +1,18 @@
 """The ebuilds that could meet an atom, what each costs the user, and which to try first."""
 
+import re
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from ...config.packages import Package, Source
-from ..requirements import Atom, AtomGroup, Node, leaves
+from ..requirements import CPU_FLAGS, Atom, AtomGroup, Node, leaves
 from ..universe import Build, InstalledState, Universe
 from .incompatibilities import Rejection
+
+_MAX_LOOKAHEAD = 50
+_HOPELESS = 1000
 
 
 class Cost(IntEnum):
@@ -57,6 +62,8 @@ class Candidates:
             )
         if flag in flags.explicit:
             return Rejection("flag-explicit", package, flag)
+        if flag.startswith(CPU_FLAGS) and flag not in flags.use:
+            return Rejection("cpu-flag", package, flag)
         cost = Cost.AGAINST_PREFERENCE if flag in flags.preferred else Cost.FLAG
         return Concession(cost, "use", package, flag)
 
@@ -109,9 +116,72 @@ class Candidates:
         """The sort key of an alternative. As in emerge, what is already there comes first."""
         cost = self._cost(node, state)
         wanted = [atom for atom in leaves(node) if not atom.blocks]
+        downgrades = any(self._downgrades(atom, state) for atom in wanted)
         absent = [atom for atom in wanted if not self._is_present(atom, state)]
         new_slot = any(not self._has_slot(atom, state) for atom in wanted)
-        return cost, bool(absent), new_slot if not absent else False
+        return cost, downgrades, bool(absent), new_slot if not absent else False
+
+    def _downgrades(self, atom: Atom, state: InstalledState) -> bool:
+        best = None if state.holds(atom) else next(self.ranked(atom, set()), None)
+        if best is None or best.rejection or not (there := state.at(best.package)):
+            return False
+        return bool(best.package.raw < there.package.raw)
+
+    def _work_for(self, build: Build, state: InstalledState) -> tuple[int, int]:
+        """A guess at how many changes and builds a build brings with it, near enough to compare."""
+        changes, queue = 0, [build]
+        seen = {build.package}
+        for package, use in queue:
+            try:
+                requirements = self._universe.requirements(Build(package, use))
+            except ValueError:
+                return _HOPELESS, len(queue)
+            for requirement in requirements:
+                atom = requirement.node
+                # What the flags do not affect is the same for all that are compared.
+                if not requirement.guards or not isinstance(atom, Atom) or state.holds(atom):
+                    continue
+                if atom.blocks:
+                    changes += 1
+                elif (best := next(self.ranked(atom, set()), None)) is None or best.rejection:
+                    changes += _HOPELESS
+                elif best.package not in seen and len(queue) < _MAX_LOOKAHEAD:
+                    seen.add(best.package)
+                    changes += len(best.concessions)
+                    flips = {concession.flag for concession in best.concessions} - {""}
+                    queue.append(
+                        Build(best.package, self._system.flags.of(best.package).use ^ flips)
+                    )
+        return changes, len(queue)
+
+    @cached_property
+    def _profile_defaults(self) -> set[str]:
+        variables = self._system.variables.from_profiles
+        groups = self._system.flags.groups
+        return {f"{g.lower()}_{word}" for g in groups for word in variables.get(g, "").split()}
+
+    def best_flips(
+        self,
+        package: Source,
+        use: frozenset[str],
+        ways: list[frozenset[str]],
+        state: InstalledState,
+    ) -> frozenset[str]:
+        """The least work, then the profile's default, then the newest, then the first."""
+        if len(ways) == 1:
+            return ways[0]
+        turned_on = [flag for flips in ways for flag in flips - use]
+        stems = {re.sub(r"[\d_-]+$", "", flag) for flag in turned_on}
+        groups = (f"{group.lower()}_" for group in self._system.flags.groups)
+        versions = len(stems) == 1 or any(all(f.startswith(g) for f in turned_on) for g in groups)
+
+        def rank(flips: frozenset[str]) -> tuple[object, ...]:
+            changes, builds = self._work_for(Build(package, use ^ flips), state)
+            numbers = re.findall(r"\d+", " ".join(sorted(flips - use))) if versions else []
+            newest = [*(-int(number) for number in numbers), 1]
+            return changes + builds, -len((use ^ flips) & self._profile_defaults), newest
+
+        return min(ways, key=rank)
 
     def _cost(self, node: Node, state: InstalledState) -> Cost:
         if state.holds(node):
@@ -138,7 +208,9 @@ class Candidates:
     def _is_present(self, atom: Atom, state: InstalledState) -> bool:
         # A virtual builds nothing, so it is as present as what it stands for.
         behind = self._behind_virtual(atom, state)
-        return bool(state.builds(atom.key)) if behind is None else all(map(state.holds, behind))
+        if behind is not None:
+            return all(map(state.holds, behind))
+        return any(build.package not in atom.excluded for build in state.builds(atom.key))
 
     def _has_slot(self, atom: Atom, state: InstalledState) -> bool:
         if state.holds(atom) or atom.key.startswith("virtual/"):

@@ -1,6 +1,7 @@
 """The packages and flags that one attempt has decided on, and how it decides more."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 from ...config.packages import Package, Source
@@ -10,6 +11,9 @@ from ..universe import Build
 from .candidates import Candidate, Concession, Cost
 from .incompatibilities import Decision, Incompatibility, Rejection
 from .policy import Conflict, Knowledge, Policy, slot_decision
+
+#: How many equally small ways to meet REQUIRED_USE are compared.
+_MAX_EQUALS = 16
 
 
 class PartialSolution:
@@ -91,6 +95,26 @@ class PartialSolution:
         self._settle(package, flags)
         return True
 
+    def _has_rival(self, package: Package, why: Incompatibility) -> bool:
+        """Whether its slot is taken, or its version is there already in another slot."""
+        system = self._system
+        slot_atom, holder = package.slot_atom, self.decisions.get(package.slot_atom, package)
+        if holder is package:
+            versions = (
+                *system.catalog.versions(package.key),
+                *system.installed.versions(package.key),
+            )
+            twins = (p for p in versions if p.fullver == package.fullver and p is not package)
+            decided = (p for p in twins if p in self.use or p.installed)
+            if not (
+                twin := next((p for p in decided if self.decisions.get(p.slot_atom) is p), None)
+            ):
+                return False
+            slot_atom, holder = twin.slot_atom, twin
+        why.decisions.add((slot_atom, holder))
+        why.rejections.append(Rejection("slot-conflict", package, holder))
+        return True
+
     def take_source(
         self, candidate: Candidate, atom: Atom, demand: Requirement, why: Incompatibility
     ) -> bool:
@@ -103,9 +127,7 @@ class PartialSolution:
             return False
         if self._denied(candidate.concessions, why):
             return False
-        if (holder := self.decisions.get(package.slot_atom, package)) is not package:
-            why.decisions.add((package.slot_atom, holder))
-            why.rejections.append(Rejection("slot-conflict", package, holder))
+        if self._has_rival(package, why):
             return False
         flags = [(flag, on) for flag, on, _ in atom.flags if flag in package.iuse]
         is_new = package not in self.use
@@ -147,9 +169,7 @@ class PartialSolution:
 
     def take_installed(self, package: Package, why: Incompatibility) -> bool:
         """Decide that an installed package stays."""
-        if (holder := self.decisions.get(package.slot_atom, package)) is not package:
-            why.decisions.add((package.slot_atom, holder))
-            why.rejections.append(Rejection("slot-conflict", package, holder))
+        if self._has_rival(package, why):
             return False
         if self.ruled_out([slot_decision(package)], why):
             return False
@@ -200,9 +220,12 @@ class PartialSolution:
         def may_flip(flag: str, flips: frozenset[str]) -> bool:
             return self._may_set(package, flipped(flips | {flag}), why)
 
-        for flips in flip_sets(culprits, may_flip, self._knowledge.budget):
-            return self._settle(package, flipped(flips))
-        raise Conflict(why)
+        budget = self._knowledge.budget
+        fewest = list(islice(flip_sets(culprits, may_flip, budget, smallest=True), _MAX_EQUALS))
+        if not fewest:
+            raise Conflict(why)
+        best = self._knowledge.candidates.best_flips(package, use, fewest, self.state)
+        self._settle(package, flipped(best))
 
     def take_licenses(self, package: Source, why: Incompatibility) -> bool:
         return not self._denied([Concession(Cost.ORDINARY, "license", package)], why)
@@ -223,9 +246,14 @@ class PartialSolution:
     def _restore(self, package: Package) -> None:
         if isinstance(package, Source):
             del self.use[package]
-        self.state.remove(package)
-        if before := self._knowledge.universe.start.at(package):
-            self.state.put(before)
+        # A version that has changed its slot has displaced its installed self from another.
+        others = [b for b in self.state.builds(package.key) if b.package in self.use]
+        self.state.reset(package.key)
+        for installed, _ in self.state.builds(package.key):
+            if self.decisions.get(installed.slot_atom, installed) is None:
+                self.state.remove(installed)
+        for build in others:
+            self.state.put(build)
 
     def forget(self, packages: Iterable[Package]) -> None:
         """Take back builds and removals that nothing needs any more."""

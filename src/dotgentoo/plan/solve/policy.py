@@ -8,6 +8,7 @@ from ...config.packages import Package
 from ..limits import Budget
 from ..requirements import Node, Requirement
 from ..universe import Build, InstalledState, Universe
+from ..usability import InstalledGraph
 from .candidates import Candidates, Concession
 from .incompatibilities import Incompatibilities, Incompatibility
 
@@ -55,6 +56,7 @@ class Knowledge:
     """What attempts hand on to later ones. Only incompatibilities bind; the rest is advice."""
 
     universe: Universe
+    graph: InstalledGraph
     candidates: Candidates
     budget: Budget
     incompatibilities: Incompatibilities = field(default_factory=Incompatibilities)
