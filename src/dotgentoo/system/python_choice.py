@@ -103,7 +103,11 @@ def _fit(system: "System", target: str, host: Python | None) -> _Fit:
     misfits, needs_keywords = 0, False
     queue, seen = [system.target], set()
     for package in queue:
-        for word in _dependencies(system, package, target):
+        words = list(_dependencies(system, package, target))
+        keywords = system.variables.enabled("ACCEPT_KEYWORDS")
+        keys = (_without_flags(word).key for word in words)
+        system.catalog.read_ahead((key for key in keys if key != python.KEY), keywords)
+        for word in words:
             wanted = _without_flags(word)
             if word in seen or wanted.key == python.EXEC_KEY:
                 continue
