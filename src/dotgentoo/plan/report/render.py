@@ -14,6 +14,7 @@ from ...util.errors import ACCEPTED_BY
 from ..graph import breadth_first, path_to
 from ..model import CHANGE_FILES, Change, Plan, Step
 from ..universe import Build, Universe
+from .downloads import download_sizes, in_units
 
 #: Takes a text and the name of a colour.
 Paint = Callable[[str, str], str]
@@ -64,13 +65,16 @@ def _line(step: Step, system: System, paint: Paint, indent: int = 0) -> str:
 
 
 def as_list(plan: Plan, system: System, paint: Paint) -> Iterator[str]:
-    for step in plan.steps:
+    sizes = download_sizes(plan, system)
+    for step, size in zip(plan.steps, sizes, strict=True):
         yield from (f"[uninstall     ] {paint(package.cpvstr, 'red')}" for package in step.removed)
-        yield _line(step, system, paint)
+        yield _line(step, system, paint) + (f" {in_units(size)}" if size else "")
     count = len(plan.steps)
     yield ""
     place = f"the prefix {system.root}" if system.place.is_prefix else system.root
     yield f"Total: {count} build{'' if count == 1 else 's'}, into {place}"
+    if any(sizes):
+        yield f"Size of downloads: {in_units(sum(sizes))}"
 
 
 def as_tree(plan: Plan, system: System, paint: Paint) -> Iterator[str]:

@@ -1,0 +1,56 @@
+"""How much a plan has to fetch, by the repositories' Manifests."""
+
+import os
+from pathlib import Path
+
+from ...config.depspec import words
+from ...config.packages import Source
+from ...system import System
+from ...util.locations import cache_home
+from ...util.text import read_lines
+from ..model import Plan
+
+_UNITS = ("KiB", "MiB", "GiB")
+
+
+def _file_names(package: Source, use: frozenset[str]) -> list[str]:
+    try:
+        uris = list(words(package.spec("SRC_URI"), use))
+    except ValueError:
+        return []
+    renamed = zip(uris, [*uris[1:], ""], strict=False)
+    return [uri.rpartition("/")[2] for uri, after in renamed if "->" not in (uri, after)]
+
+
+def _sizes(package: Source) -> dict[str, int]:
+    rows = (line.text.split() for line in read_lines(package.path.with_name("Manifest"), []))
+    return {r[1]: int(r[2]) for r in rows if r[2:] and r[0] == "DIST" and r[2].isdecimal()}
+
+
+def _distdir(system: System) -> Path:
+    default = cache_home() / "distfiles" if system.is_unprivileged else "/var/cache/distfiles"
+    return Path(os.environ.get("DISTDIR") or system.variables.make_conf.get("DISTDIR") or default)
+
+
+def download_sizes(plan: Plan, system: System) -> list[int]:
+    """For each step, the bytes that neither DISTDIR nor an earlier step has."""
+    distdir, totals = _distdir(system), []
+    counted: set[str] = set()
+    for step in plan.steps:
+        package, use = step.build
+        assert isinstance(package, Source)
+        names = set(_file_names(package, use)) - counted
+        counted |= names
+        sizes = _sizes(package) if names else {}
+        there = {n: os.path.getsize(distdir / n) for n in names if os.path.isfile(distdir / n)}
+        totals.append(sum(max(0, sizes.get(name, 0) - there.get(name, 0)) for name in names))
+    return totals
+
+
+def in_units(size: int) -> str:
+    amount = size / 1024
+    for unit in _UNITS[:-1]:
+        if amount < 1024:
+            return f"{max(amount, 0.1):.1f} {unit}"
+        amount /= 1024
+    return f"{amount:.1f} {_UNITS[-1]}"
