@@ -34,13 +34,14 @@ def test_case(site, name):
     write(site.top, case.get("files", {}))
 
     if "steps" in case:
-        plan = site.plan()
+        plan = site.plan(update=case.get("update", False))
         assert [brief(step) for step in plan.steps if "project" not in step.cpv] == case["steps"]
         changes = {}
         for change in plan.changes:
             changes.setdefault(change.kind, []).append(change.line.replace("t/", ""))
         assert changes == case.get("changes", {})
         said = "\n".join(reason for change in plan.changes for reason in change.reasons)
+        said += "\n".join(plan.warnings)
     else:
         with pytest.raises(NoPlanError) as caught:
             site.plan()

@@ -96,6 +96,12 @@ def _planning(parser: ArgumentParser) -> None:
     _system(parser)
     _changes(parser)
     add = parser.add_argument
+    add(
+        "-u",
+        "--update",
+        action="store_true",
+        help="bring all dependencies to the best versions and flags",
+    )
     add("--onlydeps", action="store_true", help="leave out the project itself")
     add(
         "--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs"

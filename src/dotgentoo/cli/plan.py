@@ -17,7 +17,12 @@ from .console import notify, paint, print_json, print_lines
 def plan_of(system: System, options: Namespace) -> Plan:
     try:
         steps = options.max_steps or DEFAULT_STEPS
-        plan = make_plan(system, onlydeps=options.onlydeps, max_steps=steps)
+        plan = make_plan(
+            system,
+            onlydeps=options.onlydeps,
+            max_steps=steps,
+            update=getattr(options, "update", False),
+        )
     except NoPlanError as error:
         if options.format == "json":
             print_json(refusal_json(error))

@@ -21,6 +21,7 @@ from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
 from .solve.spares import spare_builds
 from .universe import Universe
+from .updating import Updater
 from .usability import InstalledGraph
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
@@ -41,18 +42,25 @@ def _policy_near(
 
 
 class _Planner:
-    def __init__(self, universe: Universe, graph: InstalledGraph, budget: Budget) -> None:
+    def __init__(
+        self, universe: Universe, graph: InstalledGraph, budget: Budget, *, deep: bool
+    ) -> None:
         self._universe = universe
-        self._knowledge = Knowledge(universe, graph, Candidates(universe), budget)
+        self._knowledge = Knowledge(universe, graph, Candidates(universe), budget, deep)
         self._cycle_errors: dict[Rule, NoPlanError] = {}
 
-    def plan(self, requests: list[Requirement]) -> tuple[Solution, Schedule]:
+    def plan(
+        self, requests: list[Requirement], limit: Policy | None = None
+    ) -> tuple[Solution, Schedule]:
+        """With the cheapest concessions that will do, as far as ``limit`` allows them."""
         self._requests = requests
+        self._limit = limit or Policy(lambda concession: True)
         for cost in _COSTS:
             outcome = self._plan_at(cost)
             if not isinstance(outcome, Incompatibility):
                 return outcome
-            if not any(isinstance(assumption, Concession | Rule) for assumption in outcome.assumes):
+            lifted = (a for a in outcome.assumes if isinstance(a, Rule | Concession))
+            if not any(isinstance(a, Rule) or self._limit.allows(a) for a in lifted):
                 break
         assert isinstance(outcome, Incompatibility)
         for rule, error in self._cycle_errors.items():
@@ -61,7 +69,13 @@ class _Planner:
         raise explain(self._universe, outcome)
 
     def _solve(self, policy: Policy) -> Solution | Incompatibility:
-        return solve(self._knowledge, self._requests, policy)
+        limit = self._limit
+        limited = Policy(
+            lambda concession: policy.allows(concession) and limit.allows(concession),
+            lambda package: policy.excludes(package) or limit.excludes(package),
+            policy.rules,
+        )
+        return solve(self._knowledge, self._requests, limited)
 
     def _schedule(self, solution: Solution) -> Schedule:
         return Scheduler(
@@ -145,16 +159,28 @@ class _Planner:
                     best = other, schedule
 
 
-def make_plan(system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS) -> Plan:
+def make_plan(
+    system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS, update: bool = False
+) -> Plan:
     """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
     universe = Universe(system)
     check_own_ebuild(universe)
     graph = InstalledGraph(universe)
-    planner = _Planner(universe, graph, Budget(max_steps))
+    planner = _Planner(universe, graph, Budget(max_steps), deep=update)
     requests = initial_requests(universe)
     while True:
         solution, schedule = planner.plan(requests)
-        more = [r for r in rebuilds_for_flags(universe, solution) if r not in requests]
-        if not more:
-            return assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
+        if not (more := [r for r in rebuilds_for_flags(universe, solution) if r not in requests]):
+            break
         requests = requests + more
+    if not update:
+        return assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
+
+    def afresh(requests: list[Requirement], limit: Policy) -> tuple[Solution, Schedule]:
+        # What was learnt from a request that is then dropped would not be true any more.
+        return _Planner(universe, graph, Budget(max_steps), deep=update).plan(requests, limit)
+
+    updater = Updater(universe, afresh, requests, (solution, schedule))
+    updater.run()
+    plan = assemble(universe, graph, *updater.outcome, onlydeps=onlydeps)
+    return replace(plan, warnings=(*plan.warnings, *updater.warnings))

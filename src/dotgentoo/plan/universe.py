@@ -95,6 +95,16 @@ class Universe:
             known = self._requirements[build] = tuple(found)
         return known
 
+    def read_ahead(self, build: Build) -> tuple[Requirement, ...]:
+        """Its requirements, with the metadata of their candidates read side by side."""
+        is_new = build not in self._requirements
+        requirements = self.requirements(build)
+        if is_new:
+            atoms = (r.node for r in requirements if isinstance(r.node, Atom) and not r.node.blocks)
+            keys = (atom.key for atom in atoms if not self.start.holds(atom))
+            self.system.catalog.read_ahead(keys, self.system.variables.enabled("ACCEPT_KEYWORDS"))
+        return requirements
+
     def clash(self, one: Build, other: Build) -> bool:
         """Whether either blocks the other."""
         return any(

@@ -20,22 +20,23 @@ def _without(universe: Universe, node: Node, members: frozenset[Package]) -> Nod
     return map_atoms(node, outside)
 
 
-def _members(cycle: Cycle) -> frozenset[Package]:
-    return frozenset(wait.owner for wait in cycle.waits if wait.owner)
+def _is_lifted(wait: Requirement) -> bool:
+    """An installed package's blocker ends with that package, so it cannot be a rule's premise."""
+    return bool(wait.owner and wait.owner.installed and all(a.blocks for a in leaves(wait.node)))
 
 
 def way_out(universe: Universe, cycle: Cycle) -> Rule:
     """One of the waiting requirements must be met from outside the cycle."""
-    members = _members(cycle)
-    ways = tuple(_without(universe, wait.node, members) for wait in cycle.waits)
-    return Rule(cycle.waits, AtomGroup(True, ways))
+    waits = tuple(wait for wait in cycle.waits if not _is_lifted(wait)) or cycle.waits
+    ways = tuple(_without(universe, wait.node, cycle.members) for wait in waits)
+    return Rule(waits, AtomGroup(True, ways))
 
 
 def bootstraps(
     universe: Universe, solution: Solution, cycle: Cycle, budget: Budget
 ) -> Iterator[Rule]:
     """Rules that bring in what a temporary build would need: ``x? ( self ) !x? ( seed )``."""
-    members = _members(cycle)
+    members = cycle.members
 
     def atoms_of(variant: Build) -> dict[Requirement, Node]:
         return {

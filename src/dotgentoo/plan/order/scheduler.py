@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
-from ...config.packages import Source
+from ...config.packages import Package, Source
 from ..flips import blame, first_unmet, flip_sets
 from ..graph import components
 from ..limits import Budget
@@ -31,6 +31,14 @@ class Cycle(NamedTuple):
 
     waits: tuple[Requirement, ...]
     broken: bool
+    #: With the owners of ``waits``, which differ from them where one is blocked.
+    members: frozenset[Package]
+
+    @classmethod
+    def of(cls, waits: dict[Build, Requirement], *, broken: bool) -> "Cycle":
+        owners = (wait.owner for wait in waits.values() if wait.owner)
+        members = frozenset([*owners, *(build.package for build in waits)])
+        return cls(tuple(waits.values()), broken, members)
 
 
 @dataclass
@@ -282,8 +290,8 @@ class Scheduler:
             # Its final build came too early, and could not run, so no build has used it.
             after.waiting.append(final)
             position = after.merges.index(Merge(final, False))
-            earlier = (merge.build.package for merge in after.merges[:position])
-            if self._universe.start.displaced_by(final.package) or final.package in earlier:
+            # It stays if it may have lifted a blocker.
+            if self._blockers:
                 after.merges[position] = Merge(final, True)
             else:
                 del after.merges[position]
@@ -293,7 +301,7 @@ class Scheduler:
 
     def _next_states(self, progress: _Progress) -> Iterator[_Progress]:
         cycle = self._cycle(progress)
-        cycles = [*progress.cycles, Cycle(tuple(cycle.values()), True)]
+        cycles = [*progress.cycles, Cycle.of(cycle, broken=True)]
         for builds in (list(cycle), [build for build in progress.waiting if build not in cycle]):
             found = [
                 variant
@@ -350,7 +358,7 @@ class Scheduler:
                     progress._replace(waiting=[b for b in later.pop(0) if not b.package.installed])
                 )
                 if progress.waiting:
-                    cycle = Cycle(tuple(self._cycle(progress).values()), False)
+                    cycle = Cycle.of(self._cycle(progress), broken=False)
                     return Schedule(progress.merges, [*progress.cycles, cycle])
             groups = later
         return Schedule(progress.merges, progress.cycles)

@@ -9,6 +9,7 @@ from ...repos.sync import GET_THE_TREE
 from ...util.errors import NoPlanError
 from ..order.scheduler import Cycle
 from ..requirements import Atom, AtomGroup, Requirement, leaves
+from ..solve.candidates import Concession
 from ..solve.incompatibilities import Incompatibility, Rejection
 from ..universe import Universe
 from .chains import chain_to, describe, elide, shorten
@@ -69,7 +70,9 @@ class _Explainer:
     def error(self) -> NoPlanError:
         cause = self._path[-1]
         requirement = cause.requirement
-        owner = requirement.owner if requirement else cause.rejections[0].package
+        withheld_for = (a.package for a in cause.assumes if isinstance(a, Concession))
+        blamed = [*(rejection.package for rejection in cause.rejections), *withheld_for]
+        owner = requirement.owner if requirement else blamed[0]
         lines = elide(chain_to(owner, self._reached_by, requirement), _CHAIN_LINES)
         if cause.rejections:
             told = [self._rejection(rejection) for rejection in self._rejections(cause)]
@@ -77,6 +80,9 @@ class _Explainer:
             lines += self._other_side(cause)
             lines += self._fixed_flags()
             remedy = told[-1 if cause.rejections[0].kind == "required-use" else 0][1]
+        elif cause.assumes and (withheld := self._withheld(cause)):
+            lines.append(withheld)
+            remedy = "change the configuration"
         elif isinstance(cause.node, Atom):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
@@ -88,6 +94,16 @@ class _Explainer:
             remedy = "turn on one of the flags"
         remedy = self._nearest_ebin() or remedy
         return refusal(self._system.project.cpv, lines, remedy, self._kind)
+
+    def _withheld(self, cause: Incompatibility) -> str | None:
+        """An update may neither change the configuration nor downgrade."""
+        for assumption in sorted(cause.assumes, key=str):
+            if isinstance(assumption, Concession):
+                what = f"the flag {assumption.flag}" if assumption.flag else assumption.kind
+                return f"but that needs a change to {what} for {assumption.package}"
+            if isinstance(assumption, Package):
+                return f"but that would be a downgrade to {assumption}"
+        return None
 
     def _nearest_ebin(self) -> str | None:
         for kind, package, _ in (r for step in self._path for r in step.rejections):

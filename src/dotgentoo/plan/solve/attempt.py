@@ -122,7 +122,7 @@ class Attempt:
             partial.meet_required_use(package)
             while not self._is_licensed(package):
                 partial.meet_required_use(package)
-            return self._universe.requirements(Build(package, partial.use[package]))
+            return self._universe.read_ahead(Build(package, partial.use[package]))
         except ValueError as error:
             rejection = Rejection("broken", package, str(error))
             raise Conflict(
@@ -375,7 +375,7 @@ class Attempt:
                 self._is_met(requirement.node, requirement)
 
     def _complete_tools(self) -> None:
-        """An installed package that a build will run gets what it lacks."""
+        """An installed virtual, or a package that a build will run, gets what it lacks."""
         if not (lacking := self._knowledge.graph.lacking):
             return
         state = self._state
@@ -386,8 +386,10 @@ class Attempt:
             for requirement in self._universe.requirements(
                 Build(package, self._partial.use[package])
             )
-            if requirement.at_build_time
             for provider in state.providers(requirement.node)
+            if requirement.at_build_time
+            or self._knowledge.deep
+            or provider.package.key.startswith("virtual/")
         ]
         for build in state.runtime_closure(tools):
             for requirement in lacking.get(build, ()):

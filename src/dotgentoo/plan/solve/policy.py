@@ -59,6 +59,8 @@ class Knowledge:
     graph: InstalledGraph
     candidates: Candidates
     budget: Budget
+    #: Whether every installed package that is needed gets what it lacks, as in ``emerge --deep``.
+    deep: bool = False
     incompatibilities: Incompatibilities = field(default_factory=Incompatibilities)
     #: Flags that something wanted flipped after the package had been walked.
     early_flips: dict[Package, dict[str, Requirement]] = field(default_factory=dict)

@@ -1,0 +1,156 @@
+"""Finds the installed packages of the project's graph that are not the best that can be had."""
+
+from collections.abc import Container, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from ...config.packages import Installed, Package, Source
+from ...system.installed import Supplied
+from ..requirements import Atom, Evaluator, Node, Requirement, leaves, map_atoms, plain_atom
+from ..universe import Build, Universe
+from ..usability import unbound
+from .candidates import Candidates, Cost
+from .policy import Solution
+
+_BUILD_KEYS = ("BDEPEND", "DEPEND")
+
+
+class Update(NamedTuple):
+    installed: Package
+    #: Best first.
+    versions: tuple[Source, ...]
+
+    def request(self) -> Requirement:
+        best = self.versions[0]
+        atom = plain_atom(f"={best.cpvstr}::{best.repo_id}")
+        return Requirement(
+            None, "--update asks for", atom._replace(excluded=frozenset([self.installed]))
+        )
+
+
+class Outdated:
+    def __init__(self, universe: Universe, candidates: Candidates, solution: Solution) -> None:
+        self._universe = universe
+        self._candidates = candidates
+        self._state = solution.state
+        self._start = [
+            build for build in solution.builds if build.package is universe.system.target
+        ]
+
+    def _nodes(self, build: Build) -> list[Node]:
+        """As in emerge, what an installed package was built with is kept up to date too."""
+        nodes = [requirement.node for requirement in self._universe.requirements(build)]
+        if build.package.installed:
+            evaluator = Evaluator(build.package, build.use, lambda atom: False)
+            with suppress(ValueError):
+                nodes += [r.node for key in _BUILD_KEYS for r in evaluator.requirements(key)]
+            nodes += self._open_slots(build)
+        return [map_atoms(node, unbound) for node in nodes]
+
+    def _open_slots(self, build: Build) -> list[Atom]:
+        """The record of a ``:=`` names the slot that it got. The ebuild may take a newer one."""
+        system, package = self._universe.system, build.package
+        if all(atom == unbound(atom) for atom in self._atoms(build)):
+            return []
+        twins = (s for s in system.catalog.versions(package.key) if s.fullver == package.fullver)
+        twin = next((source for source in twins if not source.broken), None)
+        requirements = self._universe.requirements(Build(twin, build.use)) if twin else ()
+        nodes = (requirement.node for requirement in requirements)
+        return [node for node in nodes if isinstance(node, Atom) and node.text.endswith(":=")]
+
+    def _has_other_flags(self, installed: Installed, source: Source) -> bool:
+        """What ``emerge --newuse`` goes by."""
+        flags = self._universe.system.flags.of(source)
+        listed = (installed.iuse ^ source.iuse) - flags.forced - flags.masked
+        return bool(listed) or flags.use & source.iuse != installed.use & installed.iuse
+
+    def _atoms(self, build: Build) -> list[Atom]:
+        nodes = (requirement.node for requirement in self._universe.requirements(build))
+        return [atom for node in nodes for atom in leaves(node) if not atom.blocks]
+
+    def _is_bound_to_an_old_slot(self, installed: Installed, source: Source) -> bool:
+        """Whether a new build would bind one of its ``:=`` to another slot or sub-slot."""
+        bound = [a for a in self._atoms(Build(installed, installed.use)) if a != unbound(a)]
+        if not bound:
+            return False
+        for atom in self._atoms(Build(source, self._universe.system.flags.of(source).use)):
+            former = [old for old in bound if old.key == atom.key]
+            if former and atom.text.endswith("=") and (there := self._state.matching(atom)):
+                best = max((build.package for build in there), key=lambda package: package.raw)
+                if not any(old.names(best) for old in former):
+                    return True
+        return False
+
+    def _needs_rebuild(self, installed: Installed, source: Source) -> bool:
+        return (
+            source.slot != installed.slot
+            or self._has_other_flags(installed, source)
+            or self._is_bound_to_an_old_slot(installed, source)
+            or self._universe.system.visibility.mask(installed) is not None
+        )
+
+    def _better(
+        self, installed: Installed, ways: list[Atom], limits: list[Atom]
+    ) -> tuple[Source, ...]:
+        """Versions that meet one of the ``ways`` and all ``limits``, and need no change."""
+        free = {
+            candidate.package: None
+            for atom in ways
+            for candidate in self._candidates.ranked(atom, set())
+            if candidate.cost == Cost.FREE
+            if all(limit.names(candidate.package) for limit in limits)
+        }
+        versions = sorted(free, key=lambda source: source.raw, reverse=True)
+        higher = [source for source in versions if source.raw > installed.raw]
+        same = next((source for source in versions if source.fullver == installed.fullver), None)
+        if same is None and not higher:
+            # Its ebuild is gone or hidden. It stays unless it could go back within its slot.
+            stays = any(
+                self._is_visible_twin(installed, s)
+                for s in self._universe.system.catalog.versions(installed.key)
+            )
+            return () if stays else tuple(s for s in versions if s.slot == installed.slot)[:1]
+        return (*higher, same) if same and self._needs_rebuild(installed, same) else tuple(higher)
+
+    def _is_visible_twin(self, installed: Installed, source: Source) -> bool:
+        same = source.fullver == installed.fullver
+        return same and self._candidates.alone(source).cost == Cost.FREE
+
+    def find(self, settled: Container[Package]) -> Iterator[Update]:
+        """Nearest to the project first. What lies behind one depends on its new version."""
+        state, queue = self._state, list(self._start)
+        seen, offered = set(queue), set()
+        for build in queue:
+            nodes = self._nodes(build)
+            for node in (node for node in nodes if state.holds(node, tolerant=True)):
+                for atom in (atom for atom in state.support(node) if not atom.blocks):
+                    provider = state.matching(atom)[0]
+                    package = provider.package
+                    versions: tuple[Source, ...] = ()
+                    if isinstance(package, Installed) and not isinstance(package, Supplied):
+                        ways = [a for a in leaves(node) if a.key == atom.key and not a.blocks]
+                        limits = [
+                            other
+                            for other in nodes
+                            if isinstance(other, Atom) and other is not node and not other.blocks
+                            if other.key == atom.key
+                            and other.names(package)
+                            and ":" not in other.text.rstrip(":=*")
+                        ]
+                        versions = tuple(
+                            s
+                            for s in self._better(package, ways, limits)
+                            if s not in settled and self._is_open(s, package)
+                        )
+                    if versions and package not in offered:
+                        offered.add(package)
+                        yield Update(package, versions)
+                    stays = not versions or versions[0].slot != package.slot
+                    if stays and provider not in seen:
+                        seen.add(provider)
+                        queue.append(provider)
+
+    def _is_open(self, source: Source, outdated: Package) -> bool:
+        """Whether its slot is empty or the outdated package's. Others are updated on their own."""
+        there = self._state.at(source)
+        return there is None or there.package is outdated
