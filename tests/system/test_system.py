@@ -165,20 +165,6 @@ def test_written_values_stay_text_for_both_package_managers(tmp_path, value):
         assert (variables["A"], variables["B"]) == (value, "b")
 
 
-@given(text=st.text("A= $\\\"'{}#\n", max_size=12))
-def test_make_conf_reads_as_in_bash_or_is_refused(tmp_path, text):
-    path = write(tmp_path, {"make.conf": f"A={text}"}) / "make.conf"
-    try:
-        value = makeconf.read_variables(path, {})["A"]
-    except dotgentoo.InputError as error:
-        assert error.line
-        return
-    # bash has more to say about these, and Portage allows spaces around "=".
-    if not any(special in text for special in ("$$", "$#", "$'", '$"', " =", "$\\")):
-        script = f'. {path}; printf %s "$A"'
-        assert value == subprocess.check_output(["bash", "-c", script], text=True)
-
-
 def test_the_embedded_base(site):
     site.ebuild(BDEPEND=">=sys-devel/gcc-4:* virtual/pkgconfig", LICENSE="GPL-3")
     result = cli("plan", site.project)

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..config.host import REPOSITORY_VARIABLES
 from ..merge.backends import binary_job
 from ..merge.logs import Output, failure, notices, run_logged
 from ..merge.pkgcore_limits import refuse_unsupported
@@ -165,7 +166,10 @@ def _is_owned(root: Path, part: str) -> bool:
 
 
 def watched_places(system: System) -> list[str]:
-    """The files outside the project and the store that the plan and the keys have read."""
+    """The files outside the project and the store that the plan and the keys have read.
+
+    ``$NAME`` stands for a variable of the environment.
+    """
     places = [
         str(shipped("eclass")),
         str(shipped("data") / "base"),
@@ -178,7 +182,13 @@ def watched_places(system: System) -> list[str]:
         [str(t.origin) for t in system.host_tools.all() if t.origin] if system.host_tools else []
     )
     places += git_files(system.project.root) if system.uses_git else []
-    places += [str(system.host.directory or "/etc/portage"), *map(str, system.variables.files)]
+    staged = system.directory
+    places += [str(system.host.directory or "/etc/portage")]
+    places += [str(file) for file in system.variables.files if not file.is_relative_to(staged)]
+    places += [
+        f"${name}"
+        for name in (*system.variables.environment_names, *REPOSITORY_VARIABLES, "ALLOW_TEST")
+    ]
     places += ["/var/cache/edb/counter"] * (system.build_host is not None)
     for origin in system.origins.values():
         if origin.key is None:
@@ -190,5 +200,4 @@ def watched_places(system: System) -> list[str]:
                 *system.catalog.asked,
             )
             places += [f"{origin.path}/{part}" for part in parts]
-    staged = system.directory
     return places + [f"{d}/." for d, _ in system.variables.profiles if not d.is_relative_to(staged)]

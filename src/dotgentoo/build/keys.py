@@ -8,7 +8,9 @@ from typing import Any
 
 from ..config.makeconf import LOCATIONS, stack
 from ..config.packages import Source
+from ..format.entries import DIRECTORIES
 from ..format.lock import LOCK_FILE
+from ..format.reader import settings_directories
 from ..plan.model import Plan, Step
 from ..plan.universe import Build, InstalledState, Universe
 from ..store.hashing import hash_document, hash_file, hash_tree
@@ -100,7 +102,28 @@ class Keys:
             "elibs": [self._hash_of(top / "include/elib") for top in self._tops(package)],
             "downloads": self._downloads(package),
             "working tree": tree,
+        } | self._own_settings(package)
+
+    def _own_settings(self, package: Source) -> dict[str, Any]:
+        """What package.env sets for it, and the project's patches and bashrc files for it."""
+        system = self._system
+        ignored = _WITHOUT_EFFECT | set(system.flags.groups)
+        variables = {n: v for n, v in system.package_env.of(package).items() if n not in ignored}
+        names = (
+            package.key,
+            f"{package.key}-{package.version}",
+            package.cpvstr,
+            f"{package.cpvstr}-r0",
+        )
+        files = {
+            str(path.relative_to(system.project.directory)): self._hash_of(path)
+            for top in settings_directories(system.project.directory)
+            for part in DIRECTORIES
+            for name in names
+            for slot in ("", f":{package.slot}")
+            if (path := top / part / f"{name}{slot}").exists()
         }
+        return {"own settings": [variables, files]} if variables or files else {}
 
     def _tops(self, package: Source) -> list[Path]:
         """Where it could load elibs from. Which ones it loads, only the build can tell."""

@@ -73,9 +73,10 @@ class Memo:
         place = hash_document("build-place", [str(project.ebuild.path), self._request])
         self._path = cache_home() / "builds-1" / place
 
-    def _stamp(self, watched: Iterable[str]) -> tuple[str, int]:
+    def _stamp(self, watched: list[str]) -> tuple[str, int]:
         others = _Stamp()
-        others.add(_statuses(watched))
+        others.add(_statuses(place for place in watched if place[0] != "$"))
+        others.add((f"{n}={os.environ.get(n[1:])!r}", None) for n in watched if n[0] == "$")
         digest = self._tree.digest.hexdigest() + others.digest.hexdigest()
         return digest, max(self._tree.newest, others.newest)
 

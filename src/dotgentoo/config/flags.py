@@ -5,6 +5,7 @@ make.conf against a profile's package.use, the order of atoms), and a plan must 
 package managers.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +14,12 @@ from typing import NamedTuple
 from pkgcore.ebuild.atom import atom
 
 from ..format.entries import Entry, collapse, is_reset
+from . import depspec
+from .package_env import PackageEnv
 from .packages import Package, Source
 from .repository_stack import Repositories
 from .tables import ProfileTable, Table, profile_lines
-from .variables import Variables
+from .variables import Variables, still_on
 from .visibility import Visibility
 
 
@@ -91,6 +94,16 @@ class _Stack:
         return use
 
 
+def _restricts_tests(package: Source, use: frozenset[str], allowed: str) -> bool:
+    try:
+        restricted = "test" in depspec.words(package.spec("RESTRICT"), use)
+        properties = set(depspec.words(package.spec("PROPERTIES"), use))
+    except ValueError:
+        return False
+    lifted = any(word == "all" or f"test_{word}" in properties for word in allowed.split())
+    return restricted and not lifted
+
+
 class UseRules:
     def __init__(
         self,
@@ -99,7 +112,9 @@ class UseRules:
         overrides: Iterable[Entry],
         repositories: Repositories,
         visibility: Visibility,
+        package_env: PackageEnv,
     ) -> None:
+        self._package_env = package_env
         self._variables = variables
         self._visibility = visibility
         self._repositories = {repository.name: repository for repository in repositories.all}
@@ -110,8 +125,8 @@ class UseRules:
         self.groups = sorted(variables.enabled("USE_EXPAND"))
         self._defaults, self._force, self._mask = self._stacks(variables.profiles)
         self._make_conf = Layer(self._tokens(variables.make_conf, everywhere))
-        self._environment = Layer(variables.environment.get("USE", "").split())
-        self._features = {"test"} & variables.enabled("FEATURES")
+        self._environment = Layer(self._tokens(variables.environment, []))
+        self._features = variables.enabled("FEATURES")
         self._repository_stacks: dict[str, tuple[_Stack, _Stack, _Stack]] = {}
         self._known: dict[Source, Flags] = {}
 
@@ -126,6 +141,7 @@ class UseRules:
                 expanded += [
                     f"-{prefix}{word[1:]}" if word.startswith("-") else prefix + word
                     for word in layer[group].split()
+                    if not (replace and word[0] in "+-")
                 ]
         unprefixed = self._variables.enabled("USE_EXPAND_UNPREFIXED")
         use = [word for name in (*unprefixed, "USE") for word in layer.get(name, "").split()]
@@ -146,8 +162,10 @@ class UseRules:
         """What a repository and its masters say in the top of their ``profiles``."""
         if repo_id not in self._repository_stacks:
             names = (*self._repositories[repo_id].masters, repo_id)
-            tops = [self._repositories[name].path / "profiles" for name in names]
-            self._repository_stacks[repo_id] = self._stacks((top, {}) for top in tops)
+            tops = [self._repositories[name].path for name in names]
+            self._repository_stacks[repo_id] = self._stacks(
+                (top / "profiles", self._variables.of_repository(top)) for top in tops
+            )
         return self._repository_stacks[repo_id]
 
     @cached_property
@@ -179,6 +197,29 @@ class UseRules:
         return self._known[package]
 
     def _work_out(self, package: Source) -> Flags:
+        own = self._package_env.of(package)
+        more = f"{own.get('FEATURES', '')} {os.environ.get('FEATURES', '')}"
+        if "test" not in package.iuse or "test" not in still_on(more.split(), self._features):
+            return self._stacked(package, [])
+        flags = self._stacked(package, ["test"])
+        allowed = os.environ.get("ALLOW_TEST") or own.get("ALLOW_TEST")
+        if _restricts_tests(package, flags.use, allowed or self._variables.get("ALLOW_TEST")):
+            return self._stacked(package, [], ["-test"])
+        return flags
+
+    def _users_layers(self, package: Source) -> list[tuple[Entry, Layer]]:
+        """The USE of package.env is below package.use, and its groups are above."""
+        layers = [(entry, Layer(entry.tokens)) for entry in self._entries.ranked(package)]
+        if named := self._package_env.matching(package):
+            own = self._package_env.set_by(named)
+            groups = {name: value for name, value in own.items() if name in self.groups}
+            layers.insert(0, (named[-1], Layer(own.get("USE", "").split())))
+            layers.append((named[-1], Layer(self._tokens(groups, []))))
+        layers.append((Entry("USE in the environment", None), self._environment))
+        return layers + [(e, Layer(e.tokens)) for e in self._overrides.matching(package)]
+
+    def _stacked(self, package: Source, below: Sequence[str], above: Sequence[str] = ()) -> Flags:
+        """What FEATURES has to say goes below and above the defaults of IUSE."""
         known, none = package.iuse, frozenset[str]()
         if not known:
             return Flags(self.implicitly_on, none, none, {}, none)
@@ -188,16 +229,14 @@ class UseRules:
         def fixed(own: _Stack, profiles: _Stack) -> frozenset[str]:
             return profiles.apply(own.apply(none, known, package, stable), known, package, stable)
 
-        use = own_defaults.apply(none, known, package, stable) | (known & self._features)
-        use |= {flag[1:] for flag in package.get("IUSE").split() if flag.startswith("+")}
+        use = own_defaults.apply(none, known, package, stable)
+        defaults = [flag for flag in package.get("IUSE").split() if flag[0] in "+-"]
+        use = frozenset(still_on((f.lstrip("+") for f in (*below, *defaults, *above)), use))
         use = self._defaults.apply(use, known, package, stable)
         use = self._make_conf.apply(use, known)
         preferred = self._make_conf.named(known)
         explicit: dict[str, Entry] = {}
-        entries = [(entry, Layer(entry.tokens)) for entry in self._entries.ranked(package)]
-        entries.append((Entry("USE in the environment", None), self._environment))
-        entries += [(entry, Layer(entry.tokens)) for entry in self._overrides.matching(package)]
-        for entry, layer in entries:
+        for entry, layer in self._users_layers(package):
             use = layer.apply(use, known)
             if entry.restriction is None or isinstance(entry.restriction, atom):
                 explicit.update(dict.fromkeys(layer.decided(known), entry))

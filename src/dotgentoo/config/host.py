@@ -6,18 +6,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..format.entries import PackageSettings, read_settings
-from ..format.overlays import Overlay, read_repos_conf
+from ..format.overlays import read_repos_conf
 from ..util.errors import InputError
 from ..util.problems import Problem
 from ..util.text import files_below
+from .host_repositories import HostRepository, find_repositories
+from .makeconf import Reader
 
+#: The environment overrides these, unless ``--config`` names the configuration.
+REPOSITORY_VARIABLES = ("PORTDIR", "PORTDIR_OVERLAY")
 _CONFIG = "etc/portage"
 _PORTAGE_DEFAULTS = "usr/share/portage/config/repos.conf"
-
-
-class HostRepository(NamedTuple):
-    path: Path
-    priority: int | None
 
 
 class HostConfig(NamedTuple):
@@ -31,10 +30,13 @@ class HostConfig(NamedTuple):
     warnings: tuple[Problem, ...] = ()
     #: Whether ``--config`` named it.
     given: bool = False
+    #: The ``ROOT`` of make.conf.
+    root: str = ""
 
 
 def _is_managed(top: Path) -> bool:
-    return os.path.isdir(top / "var/db/pkg") and os.path.exists(top / _CONFIG / "make.profile")
+    profiles = (top / _CONFIG / "make.profile", top / "etc/make.profile")
+    return os.path.isdir(top / "var/db/pkg") and any(map(os.path.exists, profiles))
 
 
 def is_gentoo() -> bool:
@@ -58,18 +60,6 @@ def is_slash(root: Path) -> bool:
     return os.path.exists(root) and os.path.samefile(root, "/")
 
 
-def priority_of(overlay: Overlay) -> int | None:
-    setting = overlay.find("priority")
-    if setting is None or not setting.value:
-        return None
-    try:
-        return int(setting.value)
-    except ValueError:
-        message = f"priority {setting.value!r} is not a whole number"
-        remedy = "write a number such as 50"
-        raise InputError(message, path=setting.path, line=setting.line, remedy=remedy) from None
-
-
 def read_host_config(given: Path | None) -> HostConfig:
     top = gentoo_prefix() or Path("/")
     directory = given or top / _CONFIG
@@ -84,22 +74,27 @@ def read_host_config(given: Path | None) -> HostConfig:
         [top / _PORTAGE_DEFAULTS] if given is None or not (given / "repos.conf").exists() else []
     )
     repos_conf = read_repos_conf([*defaults, directory / "repos.conf"], problems)
-    repositories = tuple(
-        (overlay.name, HostRepository(path, priority_of(overlay)))
-        for overlay in repos_conf.overlays
-        if (location := overlay.get("location"))
-        and os.path.isdir((path := directory / os.path.expanduser(location)) / "profiles")
-    )
+    # Portage still looks in /etc itself.
+    places = [directory.parent, directory] if directory.match(_CONFIG) else [directory]
+    files = [file for place in places for file in files_below(place / "make.conf", problems)]
+    make_conf = tuple({os.path.realpath(file): file for file in files}.values())
+    # The repositories lead to the profile, so this pass can expand nothing from there.
+    early = Reader({"EPREFIX": str(gentoo_prefix() or "")}).read_all(make_conf)
+    early |= {n: os.environ[n] for n in REPOSITORY_VARIABLES if n in os.environ and not given}
+    repositories = find_repositories(directory, repos_conf, early, problems)
     profile = directory / "make.profile"
+    if not os.path.lexists(profile):
+        profile = places[0] / "make.profile"
     if profile.is_symlink() and not profile.exists():
         raise InputError("the link is broken", path=profile, remedy="point it at a profile")
     return HostConfig(
         directory,
         profile.resolve() if profile.exists() else None,
-        repositories,
+        tuple(repositories.items()),
         repos_conf.main_repo or "gentoo",
-        read_settings([directory], problems),
-        tuple(files_below(directory / "make.conf", problems)),
+        read_settings([directory], problems, lenient=True),
+        make_conf,
         tuple(problem for problem in problems if problem.fatal),
         given is not None,
+        early.get("ROOT", ""),
     )

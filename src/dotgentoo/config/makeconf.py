@@ -4,13 +4,13 @@ snakeoil's reader is not used: it refuses unquoted values such as ``-Wl,-O1``, w
 """
 
 import re
-from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..util.errors import InputError
 from ..util.problems import Problem, raise_first_fatal
-from ..util.text import MAX_DEPTH, MAX_FILE_BYTES, decode, read_bytes
+from ..util.text import MAX_DEPTH, MAX_FILE_BYTES, MAX_FILES, decode, read_bytes
+from .expansion import QUOTED, BadSubstitutionError, expand, unquote
 
 #: Variables that add to what was set before, in place of replacing it.
 INCREMENTALS = frozenset(
@@ -28,85 +28,122 @@ LOCATIONS = frozenset(
     SYSROOT
     """.split()
 )
-_PIECE = r""""(?:[^"\\]|\\.)*+"|'[^']*'|(?:[^\s"'\\;&|<>()`]|\\.)++"""
-_GAP = re.compile(r"(?:\s|\\\n|#[^\n]*)*+")
+#: What one reader reads and expands in all, however the files repeat each other.
+MAX_TOTAL_BYTES = 2 * MAX_FILE_BYTES
+_CURLY = "\u2018\u2019\u201c\u201d\u201e"
+_GAP = r"(?:\s|\\\n|#[^\n]*+)*+"
+_NAME = r"[A-Za-z_]\w*+"
+# Wider than in Portage, which refuses -march=native without quotes, and A=b;C=d.
+_WORD = rf"""(?:{QUOTED}|[^\s"'\\#;&|<>()`{_CURLY}]++|\\.|;(?!{_NAME}=))*+"""
+# Portage looks for a value beyond white space. What is plainly the next statement is none.
+_NEXT = rf"(?:source\s|{_NAME}\s*=|\Z)"
+_SPACE = re.compile(rf"{_GAP}(?:export\s{_GAP}\Z)?", re.ASCII)
 _STATEMENT = re.compile(
-    rf"(?:source[ \t]+|(?:export[ \t]+)?(?P<name>[A-Za-z_]\w*)(?:[ \t]+=[ \t]*|=))"
-    rf"(?P<value>(?:{_PIECE})*+)(?:;|(?=\s|\Z))",
+    rf"(?:source[ \t]+(?!=)|(?:export\s{_GAP})?(?P<name>{_NAME}){_GAP}="
+    rf"(?:(?=[\s#]){_GAP}(?!{_NEXT}))?)(?P<value>{_WORD})(?:;|(?=[\s#]|\Z))",
     re.DOTALL | re.ASCII,
 )
-_EXPANSION = re.compile(r"\\(.)|\$(?:\{(\w+)\}|(\w+)|([{(]))", re.DOTALL)
 
 
-def _expand(value: str, known: Mapping[str, str]) -> str:
-    """As bash would. ValueError for what only bash could expand."""
+class Reader:
+    """Reads one file after another. Each sees what those before it have set."""
 
-    def piece(found: re.Match[str]) -> str:
-        text = found[0]
-        quoted = text[0] == '"'
-        size = 0
+    def __init__(self, known: Mapping[str, str]) -> None:
+        self.scope = dict(known)
+        #: All that have been read, the sourced ones too.
+        self.files: list[Path] = []
+        #: What Portage warns of, and goes on.
+        self.warnings: list[Problem] = []
+        self._spent = 0
 
-        def replace(special: re.Match[str]) -> str:
-            nonlocal size
-            escaped, braced, bare, other = special.groups()
-            if other:
-                raise ValueError("only $NAME and ${NAME} are expanded")
-            if escaped is not None:
-                kept = quoted and escaped not in '"$\\`\n'
-                return special[0] if kept else escaped.strip("\n")
-            size += len(content := known.get(braced or bare, ""))
-            if size > MAX_FILE_BYTES:
-                raise ValueError(f"a value grows past the limit of {MAX_FILE_BYTES // 2**20} MiB")
-            return content
+    def _spend(self, text: str) -> str:
+        self._spent += len(text)
+        if self._spent > MAX_TOTAL_BYTES:
+            raise OverflowError(f"the values grow past the limit of {MAX_TOTAL_BYTES // 2**20} MiB")
+        return text
 
-        if text[0] == "'":
-            return text[1:-1]
-        return _EXPANSION.sub(replace, text[1:-1] if quoted else text)
-
-    return re.sub(_PIECE, piece, value, flags=re.DOTALL)
-
-
-def read_variables(
-    path: Path, known: Mapping[str, str], sourced: list[Path] | None = None, depth: int = 0
-) -> dict[str, str]:
-    """What one file sets, expanded with what is known before it. ``sourced`` collects files."""
-    sourced = [] if sourced is None else sourced
-    problems: list[Problem] = []
-    text = decode(read_bytes(path, problems) or b"")
-    raise_first_fatal(problems)
-    variables: dict[str, str] = {}
-    scope = ChainMap(variables, dict(known))
-    position = 0
-    while (gap := _GAP.match(text, position)) and (position := gap.end()) < len(text):
+    def _value(self, statement: re.Match[str], path: Path) -> str:
         try:
-            if not (statement := _STATEMENT.match(text, position)):
-                raise ValueError(f"invalid line {text[position:].splitlines()[0][:60]!r}")
-            value = _expand(statement["value"], scope)
-            if statement["name"]:
-                variables[statement["name"]] = value
-            elif not (path.parent / value).is_file():
-                raise ValueError(f"cannot source {value}: no such file")
-            elif depth < MAX_DEPTH:
-                sourced.append(path.parent / value)
-                variables.update(read_variables(sourced[-1], scope, sourced, depth + 1))
-            else:
-                raise ValueError(f"files source each other deeper than the limit of {MAX_DEPTH}")
-        except ValueError as error:
+            return "".join(map(self._spend, expand(unquote(statement["value"]), self.scope)))
+        except BadSubstitutionError:
+            if len(self.warnings) < 100:
+                message = "only $NAME and ${NAME} are expanded"
+                remedy = "write the value out; as in Portage, all of it is now empty"
+                line = statement.string.count("\n", 0, statement.start()) + 1
+                self.warnings.append(Problem("BadSubstitution", message, path, line, remedy, False))
+            return ""
+
+    def _source(self, path: Path, depth: int) -> dict[str, str]:
+        if not path.is_file():
+            raise FileNotFoundError(f"cannot source {path}: no such file")
+        if depth > MAX_DEPTH:
+            raise OverflowError(f"files source each other deeper than the limit of {MAX_DEPTH}")
+        if len(self.files) > MAX_FILES:
+            raise OverflowError(f"more than the limit of {MAX_FILES} files are sourced")
+        return self.read(path, depth=depth)
+
+    def read(self, path: Path, *, literal: bool = False, depth: int = 0) -> dict[str, str]:
+        """What one file sets."""
+        problems: list[Problem] = []
+        text = decode(read_bytes(path, problems) or b"").removesuffix("\n") + "\n"
+        raise_first_fatal(problems)
+        self.files.append(path)
+        variables: dict[str, str] = {}
+        position = 0
+        try:
+            self._spend(text)
+            while (gap := _SPACE.match(text, position)) and (position := gap.end()) < len(text):
+                if not (statement := _STATEMENT.match(text, position)):
+                    raise _invalid(text, position, path)
+                value = unquote(statement["value"]) if literal else self._value(statement, path)
+                if name := statement["name"]:
+                    variables[name] = self.scope[name] = value
+                else:
+                    variables |= self._source(path.parent / value, depth + 1)
+                position = statement.end()
+        except (OverflowError, OSError) as error:
+            remedy = (
+                "mend or remove the line"
+                if isinstance(error, OSError)
+                else "look for a variable or a file that repeats itself"
+            )
             line = text.count("\n", 0, position) + 1
-            remedy = 'write NAME="value"'
             raise InputError(str(error), path=path, line=line, remedy=remedy) from None
-        position = statement.end()
-    return variables
+        return variables
+
+    def read_all(self, paths: Iterable[Path]) -> dict[str, str]:
+        """Of these files a later one replaces what an earlier one sets, even USE."""
+        return {name: value for path in paths for name, value in self.read(path).items()}
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.scope.pop(name, None)
+
+
+def _invalid(text: str, position: int, path: Path) -> InputError:
+    said = text[position:].partition("\n")[0]
+    curly = any(quote in said for quote in _CURLY)
+    return InputError(
+        f"{'curly quotes in' if curly else 'invalid line'} {said[:60]!r}",
+        path=path,
+        line=text.count("\n", 0, position) + 1,
+        remedy='write NAME="value"' + ", with straight quotes" * curly,
+    )
+
+
+def read_variables(path: Path, known: Mapping[str, str]) -> dict[str, str]:
+    """What one file sets, expanded with what is known before it."""
+    return Reader(known).read(path)
 
 
 def read_layer(
     paths: Iterable[Path], below: Mapping[str, str], sourced: list[Path]
 ) -> dict[str, str]:
     """What some files set, as one layer. In it ``${USE}`` stands for that layer's own USE."""
-    known = {name: value for name, value in below.items() if name not in INCREMENTALS}
-    layer: dict[str, str] = {}
-    for path in paths:
-        layer |= read_variables(path, known | layer, sourced)
+    reader = Reader(below)
+    reader.forget(INCREMENTALS)
+    layer = reader.read_all(paths)
+    sourced += reader.files
     return layer
 
 

@@ -60,7 +60,15 @@ class Visibility:
             repo.name: [own[name] for name in (*repo.masters, repo.name)]
             for repo in repositories.all
         }
-        self._licenses = Table(settings.license)
+        self._repository_unmasks = {
+            repo.name: ProfileTable(repo.path / "profiles/package.unmask")
+            for repo in repositories.all
+        }
+        self._licenses = [*self._tables("package.license"), Table(settings.license)]
+        self._accepts = {
+            "PROPERTIES": Table(settings.properties),
+            "RESTRICT": Table(settings.restrict),
+        }
         self._accept_license = variables.get("ACCEPT_LICENSE").split() or ["*", "-@EULA"]
 
     def _tables(self, name: str) -> list[Table]:
@@ -109,7 +117,10 @@ class Visibility:
         else:
             masks = [*self._repository_masks[package.repo_id], *self._masks]
         entry = _last_standing(masks, package)
-        return None if entry is None or _last_standing(self._unmasks, package) else entry
+        if entry is None:
+            return None
+        own = [] if package.installed else [self._repository_unmasks[package.repo_id]]
+        return None if _last_standing([*own, *self._unmasks], package) else entry
 
     @cached_property
     def _license_groups(self) -> dict[str, set[str]]:
@@ -119,7 +130,7 @@ class Visibility:
         return read_license_groups([*places, *self._profiles])
 
     def missing_licenses(self, package: Source, use: Container[str]) -> list[str]:
-        entries = self._licenses.ranked(package)
+        entries = [entry for table in self._licenses for entry in table.ranked(package)]
         tokens = self._accept_license + [token for entry in entries for token in entry.tokens]
 
         def accepted(name: str) -> bool:
@@ -135,9 +146,11 @@ class Visibility:
 
     def refusal(self, package: Source, use: Container[str]) -> str | None:
         """What ACCEPT_PROPERTIES or ACCEPT_RESTRICT has against a package."""
-        for key in ("PROPERTIES", "RESTRICT"):
+        for key, table in self._accepts.items():
             tokens = self._variables.get(f"ACCEPT_{key}").split()
-            for word in depspec.words(package.spec(key), use) if tokens else ():
+            tokens += [token for entry in table.ranked(package) for token in entry.tokens]
+            refuses = any(token.startswith("-") for token in tokens)
+            for word in depspec.words(package.spec(key), use) if refuses else ():
                 said = [token for token in tokens if token.removeprefix("-") in ("*", word)]
                 if said and said[-1].startswith("-"):
                     return f"ACCEPT_{key} refuses {word}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,12 @@ FILES = {
     "package.unmask": "unmask",
     "package.use": "use",
     "package.license": "license",
+    "package.properties": "properties",
+    "package.accept_restrict": "restrict",
+    "package.env": "env",
 }
+#: Directories beside them, as in ``/etc/portage``.
+DIRECTORIES = ("env", "patches")
 
 _GLOB = r"[A-Za-z0-9_*][A-Za-z0-9_+*.-]*"
 _PLACE = r"(?P<place>(?::[A-Za-z0-9_][A-Za-z0-9_+./-]*)?(?:::[A-Za-z0-9_][A-Za-z0-9_-]*)?)"
@@ -54,6 +60,10 @@ class PackageSettings(NamedTuple):
     unmask: tuple[Entry, ...] = ()
     use: tuple[Entry, ...] = ()
     license: tuple[Entry, ...] = ()
+    properties: tuple[Entry, ...] = ()
+    restrict: tuple[Entry, ...] = ()
+    #: The tokens are names of files in ``env``.
+    env: tuple[Entry, ...] = ()
 
     def then(self, later: "PackageSettings") -> "PackageSettings":
         return PackageSettings(*(a + b for a, b in zip(self, later, strict=True)))
@@ -114,6 +124,8 @@ def expand_flags(words: Iterable[str]) -> tuple[str, ...]:
 def _tokens(kind: str, words: list[str]) -> tuple[str, ...]:
     if kind == "use":
         return expand_flags(words)
+    if kind not in ("keywords", "license"):
+        return tuple(words)
     pattern, noun = (_KEYWORD, "keyword") if kind == "keywords" else (_LICENSE, "licence")
     for word in words:
         if not pattern.fullmatch(word):
@@ -121,7 +133,20 @@ def _tokens(kind: str, words: list[str]) -> tuple[str, ...]:
     return tuple(words)
 
 
-def _parse_line(kind: str, line: Line, problems: list[Problem]) -> Entry | None:
+def _valid_tokens(kind: str, words: list[str]) -> tuple[str, ...]:
+    def is_valid(word: str) -> bool:
+        try:
+            _tokens(kind, ["group:", word] if word == "*" and kind == "use" else [word])
+        except ValueError:
+            return False
+        return True
+
+    with suppress(ValueError):
+        return _tokens(kind, list(filter(is_valid, words)))
+    return ()
+
+
+def _parse_line(kind: str, line: Line, problems: list[Problem], lenient: bool) -> Entry | None:
     text, *words = line.text.split()
     try:
         restriction = parse_atom(text.removeprefix("-") if kind == "mask" else text)
@@ -139,24 +164,30 @@ def _parse_line(kind: str, line: Line, problems: list[Problem]) -> Entry | None:
     except ValueError as error:
         remedy = "write one atom a line, and separate its tokens by spaces"
         problems.append(line.problem("InvalidToken", str(error), remedy))
-        return None
+        tokens = _valid_tokens(kind, words) if lenient else ()
+        return Entry(text, restriction, tokens, line.path, line.number) if tokens else None
 
 
-def read_entries(path: Path, kind: str, problems: list[Problem]) -> list[Entry]:
+def read_entries(
+    path: Path, kind: str, problems: list[Problem], lenient: bool = False
+) -> list[Entry]:
     """The entries in one ``package.*`` file or directory."""
     return [
         entry
         for file in files_below(path, problems)
         for line in read_lines(file, problems)
-        if (entry := _parse_line(kind, line, problems))
+        if (entry := _parse_line(kind, line, problems, lenient))
     ]
 
 
-def read_settings(directories: Iterable[Path], problems: list[Problem]) -> PackageSettings:
+def read_settings(
+    directories: Iterable[Path], problems: list[Problem], *, lenient: bool = False
+) -> PackageSettings:
+    """With ``lenient`` a bad token does not cost the others on its line, as in Portage."""
     found: dict[str, tuple[Entry, ...]] = dict.fromkeys(FILES.values(), ())
     for directory in directories:
         for name, kind in FILES.items():
-            found[kind] += tuple(read_entries(directory / name, kind, problems))
+            found[kind] += tuple(read_entries(directory / name, kind, problems, lenient))
     return PackageSettings(**found)
 
 

@@ -8,7 +8,7 @@ from ..util.locations import absolute
 from ..util.problems import Problem, raise_first_fatal
 from ..util.text import files_below, list_directory, read_bytes
 from .ebuilds import choose_ebuild
-from .entries import FILES, read_settings
+from .entries import DIRECTORIES, FILES, read_settings
 from .layout import read_layout
 from .overlays import read_repos_conf
 from .project import Project
@@ -55,7 +55,7 @@ def report_unread_settings(directory: Path, problems: list[Problem]) -> None:
         or (path.name.startswith("package.") and path.name not in FILES)
     ]
     if os.path.isdir(portage):
-        known = {*FILES, "make.conf", "repos.conf"}
+        known = {*FILES, *DIRECTORIES, "make.conf", "repos.conf"}
         unread += [path for path in list_directory(portage, problems) if path.name not in known]
     for path in unread:
         remedy = "rename it to overlays" if path.name == "repos.conf" else "remove or rename it"

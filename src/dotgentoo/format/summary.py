@@ -16,7 +16,7 @@ def _outside_id(project: Project) -> list[Path]:
         directory / name
         for directory in settings_directories(project.directory)
         for name, kind in FILES.items()
-        if kind != "license"
+        if kind in ("keywords", "mask", "unmask", "use")
     }
     found = []
     for parent, directories, files in os.walk(project.directory):

@@ -7,7 +7,8 @@ from itertools import combinations
 
 from pkgcore.ebuild.atom import atom
 
-from ..config.makeconf import LOCATIONS, read_variables
+from ..config.makeconf import LOCATIONS, Reader
+from ..config.package_env import read_env_files
 from ..config.tables import specificity
 from ..format.entries import Entry, collapse, is_reset, merge_by_atom
 from ..format.reader import settings_directories
@@ -61,7 +62,7 @@ class BlanketEntry(Finding):
 
 
 class InvalidMakeConf(Finding):
-    """`make.conf` cannot be parsed, or sets a variable that is the host's to set."""
+    """`make.conf` or a file that `package.env` names cannot be read, or sets what it may not."""
 
     severity = "error"
     remedy = 'write NAME="value"'
@@ -146,16 +147,20 @@ def blankets(subject: Subject) -> Iterator[Finding]:
 
 
 def make_conf(subject: Subject) -> Iterator[Finding]:
-    for place in settings_directories(subject.directory):
-        for path in files_below(place / "make.conf", []):
-            try:
-                names = sorted(LOCATIONS & read_variables(path, {}).keys())
-            except InputError as error:
-                yield InvalidMakeConf(error.path or path, error.line, error.message, error.remedy)
-            else:
-                if names:
-                    message = f"{', '.join(names)} is the host's to set, and is ignored"
-                    yield InvalidMakeConf(path, None, message, "remove it")
+    places = settings_directories(subject.directory)
+    # One reader, so that its limits hold for all files together.
+    reader = Reader({})
+    try:
+        for path in (path for place in places for path in files_below(place / "make.conf", [])):
+            if names := sorted(LOCATIONS & reader.read(path).keys()):
+                message = f"{', '.join(names)} is the host's to set, and is ignored"
+                yield InvalidMakeConf(path, None, message, "remove it")
+        for entry in {entry.tokens: entry for entry in subject.settings.env}.values():
+            read_env_files([entry], reader, None, places)
+    except InputError as error:
+        yield InvalidMakeConf(error.path or places[0], error.line, error.message, error.remedy)
+    for problem in dict.fromkeys(reader.warnings):
+        yield InvalidMakeConf(problem.path, problem.line, problem.message, problem.remedy)
 
 
 CHECKS = (contradictions, order_dependence, blankets, make_conf)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..format.ebuilds import REPOSITORY_PARTS, live_rank
 from ..format.edits import append_lines, edit_line, rewrite
-from ..format.entries import FILES
+from ..format.entries import DIRECTORIES, FILES
 from ..format.layout import Layout
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
@@ -22,6 +22,7 @@ from .subject import Subject
 _KNOWN = {
     *REPOSITORY_PARTS,
     *FILES,
+    *DIRECTORIES,
     "install.sh",
     LOCK_FILE,
     "lint.toml",

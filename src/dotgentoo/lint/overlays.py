@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ..config.host import priority_of
+from ..config.host_repositories import priority_of
 from ..format.lock import read_lock
 from ..repos.origins import declared_source
 from ..repos.remotes import remote_of

@@ -11,6 +11,7 @@ from ..format.entries import PackageSettings, make_entry
 from ..plan.model import Plan, Step
 from ..system import System
 from ..system.config_dir import write_package_files
+from ..system.package_files import write_package_env
 from ..system.stock_tools import launcher, require_emerge, tool_environment
 
 BACKENDS = ("pkgcore", "portage")
@@ -47,12 +48,23 @@ def _oneshot(step: Step, system: System) -> list[str]:
     return [] if step.build.package is system.target and not step.temporary else ["--oneshot"]
 
 
+def _pin_for_pkgcore(system: System, step: Step) -> None:
+    # pkgcore would read the files of package.env in another order, and by other rules.
+    write_package_env(system, system.config_dir, [step.build], only_these=True)
+
+
+def _pin_for_portage(system: System, steps: Sequence[Step]) -> None:
+    write_package_files(system, system.config_dir, _pins(system, steps))
+    write_package_env(system, system.config_dir, [step.build for step in steps])
+
+
 def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
     pmerge = launcher(system, "pmerge")
     environment = tool_environment(system)
     for step in plan.steps:
         for package in step.removed:
             yield Job((), package, [*pmerge, "--unmerge", f"={package.cpvstr}"], environment)
+        _pin_for_pkgcore(system, step)
         options = ["--nodeps", *_oneshot(step, system), *arguments]
         use = {"DOTGENTOO_STEP_USE": " ".join(step.build.use)}
         command = [*pmerge, *options, _atom(step, system)]
@@ -62,6 +74,7 @@ def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
 def _pkgcore_binary_job(
     system: System, step: Step, packages: Path, *, from_source: bool, test: bool
 ) -> Job:
+    _pin_for_pkgcore(system, step)
     environment = tool_environment(system) | {
         "DOTGENTOO_STEP_USE": " ".join(step.build.use),
         "DOTGENTOO_STEP_PACKAGES": str(packages),
@@ -79,7 +92,7 @@ def _pkgcore_binary_job(
 def _portage_binary_job(
     system: System, step: Step, packages: Path, *, from_source: bool, test: bool
 ) -> Job:
-    write_package_files(system, system.config_dir, _pins(system, [step]))
+    _pin_for_portage(system, [step])
     inherited = {name: value for name, value in os.environ.items() if _HARMLESS.fullmatch(name)}
     environment = tool_environment(system, inherited) | {
         "PKGDIR": str(packages),
@@ -142,9 +155,11 @@ def portage_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
     key = system.target.key
     emerge = [str(require_emerge()), *arguments, "--ask=n", "--autounmask=n"]
     emerge += [f"--usepkg-exclude={key}", f"--buildpkg-exclude={key}"]
-    if not system.place.is_hosts_own:
-        # Moves would be applied to the configuration too, which has links to the user's files.
-        emerge.insert(1, "--package-moves=n")
+    # Moves would be applied to the configuration too, which has links to the user's files.
+    no_moves = [] if system.place.is_hosts_own else ["--package-moves=n"]
+    emerge[1:1] = no_moves
+    # EMERGE_DEFAULT_OPTS are meant for builds, and may ask.
+    plain = [emerge[0], "--ignore-default-opts", *no_moves]
     environment = tool_environment(system) | {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
     # Into another root emerge would send build tools to /, so there it gets one step at a time.
     # Into /, it does better with all that follows the last temporary build at once: it can then
@@ -154,16 +169,16 @@ def portage_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterat
         singly = max((n for n, step in enumerate(plan.steps, 1) if step.temporary), default=0)
     for step in plan.steps[:singly]:
         for package in step.removed:
-            unmerge = [emerge[0], "--ask=n", "--unmerge", f"={package.cpvstr}"]
+            unmerge = [*plain, "--unmerge", f"={package.cpvstr}"]
             yield Job((), package, unmerge, environment)
-        write_package_files(system, system.config_dir, _pins(system, [step]))
+        _pin_for_portage(system, [step])
         command = [*emerge, "--nodeps", *_oneshot(step, system), _atom(step, system)]
         yield Job([step], step.build.package, command, environment)
     if rest := plan.steps[singly:]:
-        write_package_files(system, system.config_dir, _pins(system, rest))
+        _pin_for_portage(system, rest)
         atoms = [_atom(step, system) for step in rest]
         yield Job(rest, rest[-1].build.package, [*emerge, "--oneshot", *atoms], environment)
         own = [step for step in rest if not _oneshot(step, system)]
         if own and {"--oneshot", "-1"}.isdisjoint(arguments):
-            select = [emerge[0], "--ask=n", "--noreplace", "--nodeps", _atom(own[0], system)]
+            select = [*plain, "--noreplace", "--nodeps", _atom(own[0], system)]
             yield Job((), system.target, select, environment)

@@ -11,6 +11,7 @@ from ..plan import Plan
 from ..system import System
 from ..system.furnishing import furnish, unfurnish
 from ..system.journal import record_unfinished, state_directory, unfinished_slots
+from ..system.moving import apply_moves
 from ..system.stock_tools import prepare_root, refuse_foreign_slash
 from ..util.errors import ACCEPTED_BY, BuildError, InputError, NoPlanError
 from ..util.files import locked
@@ -101,6 +102,8 @@ def install(
     jobs = (portage_jobs if backend == "portage" else pkgcore_jobs)(system, plan, arguments)
     with holding_root(system):
         try:
+            apply_moves(system.read_installed(), system.notify)
+            system.installed = system.read_installed()
             _run(system, plan, jobs, output)
         finally:
             if system.place.is_prefix:

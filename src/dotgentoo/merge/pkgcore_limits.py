@@ -1,8 +1,10 @@
 """What pkgcore would build otherwise than Portage, and no repair mends."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
+from ..config.makeconf import stack
 from ..config.packages import Source
 from ..plan import Plan
 from ..system import System
@@ -24,13 +26,15 @@ _UNSUPPORTED_LINES = {
 }
 
 
-def _refuse_configuration(system: System) -> None:
-    words = system.variables.get("FEATURES").split()
+def _refuse_configuration(system: System, own: Mapping[str, str]) -> None:
+    """``own`` is what package.env sets for one package."""
+    variables = stack({n: system.variables.get(n) for n in ("FEATURES", "INSTALL_MASK")}, own)
+    words = variables["FEATURES"].split()
     for feature in _FEATURES:
         mentions = [word for word in words if word in (feature, f"-{feature}", "-*")]
         if mentions[-1:] == [feature]:
             raise InputError(f"pkgcore cannot build with FEATURES={feature}", remedy=_REMEDY)
-    for word in system.variables.get("INSTALL_MASK").split():
+    for word in variables["INSTALL_MASK"].split():
         if word.startswith("-"):
             message = f"pkgcore ignores the exception {word} in INSTALL_MASK"
             raise InputError(message, remedy=_REMEDY)
@@ -49,8 +53,13 @@ def _refuse_ebuild(path: Path, eapi: str) -> None:
 
 def refuse_unsupported(system: System, plan: Plan) -> None:
     """InputError if pkgcore would make a wrong image of some step."""
-    if plan.steps:
-        _refuse_configuration(system)
+    if plan.steps and any(entry.joined for entry in system.installed.entries()):
+        raise InputError(
+            "pkgcore cannot read installed packages whose keys have no files of their own",
+            path=system.root / "var/db/pkg",
+            remedy=_REMEDY,
+        )
     for step in plan.steps:
+        _refuse_configuration(system, system.package_env.of(step.build.package))
         if isinstance(package := step.build.package, Source):
             _refuse_ebuild(package.path, package.get("EAPI") or "0")

@@ -52,12 +52,17 @@ def stage_base(destination: Path) -> None:
     write_readable(profiles / "profiles.desc", f"{arch} host stable\n")
 
 
-def default_profile(tree: Path) -> Path:
-    """The first stable profile that a repository lists for this machine."""
+def default_profile(tree: Path, *, allow_deprecated: bool = False) -> Path:
+    """The first stable profile that a repository lists for this machine, and still supports."""
     listing = tree / "profiles/profiles.desc"
     rows = [line.text.split() for line in read_lines(listing, [])]
     mine = [row for row in rows if len(row) == 3 and row[0] == host_arch()]
     if not mine:
         remedy = "give --config a directory with a make.profile link"
         raise InputError(f"no profile for {host_arch()}", path=listing, remedy=remedy)
-    return tree / "profiles" / min(mine, key=lambda row: row[2] != "stable")[1]
+
+    def rank(row: list[str]) -> tuple[bool, bool]:
+        deprecated = not allow_deprecated and (tree / "profiles" / row[1] / "deprecated").exists()
+        return row[2] != "stable", deprecated
+
+    return tree / "profiles" / min(mine, key=rank)[1]

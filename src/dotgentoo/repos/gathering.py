@@ -12,7 +12,9 @@ from ..config.repository_stack import Repositories
 from ..format import Project
 from ..format.layout import read_layout
 from ..util.errors import InputError, Notify
+from ..util.files import write_readable
 from ..util.locations import cache_home
+from ..util.text import list_directory
 from .base import stage_base
 from .flatten import copy_flattened, flatten, inherit_elibs
 from .groups import groups_in
@@ -25,8 +27,16 @@ def metadata_cache(origin: Path) -> Path:
     return cache_home() / "metadata-1" / sha256(os.fsencode(origin)).hexdigest()[:20]
 
 
-def _describe(name: str, origin: Origin, main: str, notify: Notify) -> Repository:
-    path = origin.path
+def _with_profiles(name: str, path: Path, copy: Path) -> Path:
+    """Portage takes an overlay without ``profiles``, and pkgcore does not."""
+    write_readable(copy / "profiles/repo_name", f"{name}\n")
+    for child in list_directory(path, []):
+        if child.name != "profiles":
+            (copy / child.name).symlink_to(child)
+    return copy
+
+
+def _describe(name: str, origin: Origin, path: Path, main: str, notify: Notify) -> Repository:
     if not os.path.isdir(path / "profiles"):
         message = f"{name} is not an ebuild repository: it has no profiles directory"
         raise InputError(message, path=path, remedy=f"name one with --repo {name}=PATH")
@@ -39,7 +49,9 @@ def _describe(name: str, origin: Origin, main: str, notify: Notify) -> Repositor
     if own_name != name:
         notify(f"warning: the repository {name} calls itself {own_name}, and goes by that name")
     masters = layout.masters if layout.find("masters") or name == main else (main,)
-    return Repository(own_name, path, masters, metadata_cache(Path(name) if origin.key else path))
+    return Repository(
+        own_name, path, masters, metadata_cache(Path(name) if origin.key else origin.path)
+    )
 
 
 def _masters_first(by_name: Mapping[str, Repository], wanted: list[str]) -> tuple[str, ...]:
@@ -84,17 +96,33 @@ def gather_repositories(
         priority = found[name].priority
         return (priority if priority is not None else -1000 if name == main else 0), name
 
-    described = {
-        name: _describe(name, found[name], main, notify) for name in sorted(found, key=rank)
-    }
+    hosts = {n: own for n, own in host.repositories if n in found and found[n].path == own.path}
+    described = {}
+    for number, name in enumerate(sorted(found, key=rank)):
+        path = found[name].path
+        if name in hosts and not os.path.isdir(path / "profiles"):
+            notify(f"warning: {path}: the repository {name} has no profiles/repo_name")
+            path = _with_profiles(name, path, stage / "named" / str(number))
+        described[name] = _describe(name, found[name], path, main, notify)
+        if name in hosts and (overridden := hosts[name].masters) is not None:
+            described[name] = described[name]._replace(masters=overridden)
     for name, repository in described.items():
         if groups_in(repository.path):
             copy_flattened(
                 repository.path, copy := stage / "flat" / repository.name, keyring, notify
             )
             described[name] = repository._replace(path=copy)
-    by_name = {repository.name: repository for repository in described.values()}
     declared = {overlay.name for overlay in project.overlays}
+    names = {repository.name for repository in described.values()}
+    # Portage only warns of these. What the project itself asks for must be whole.
+    for name in sorted(hosts.keys() - declared - set(project.layout.masters)):
+        repository = described[name]
+        for master in (master for master in repository.masters if master not in names):
+            notify(f"warning: {hosts[name].path}: its master {master!r} is not available")
+        described[name] = repository._replace(
+            masters=tuple(master for master in repository.masters if master in names)
+        )
+    by_name = {repository.name: repository for repository in described.values()}
     for master in project.layout.masters:
         if master not in found and master not in by_name:
             notify(f"warning: the master {master} is not available; declare it in .gentoo/overlays")

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..config.host import HostConfig, priority_of
+from ..config.host import HostConfig
+from ..config.host_repositories import priority_of
 from ..format import Project
 from ..format.lock import LOCK_FILE, Lock
 from ..format.overlays import Overlay
@@ -57,7 +58,7 @@ def locate(
 ) -> dict[str, Origin]:
     """``--repo``, else the lock file, else the host's, else the overlay's own address."""
     declared = {o.name: o for o in project.overlays if not declares_itself(project, o)}
-    found = {name: Origin(*repository) for name, repository in host.repositories}
+    found = {name: Origin(own.path, own.priority) for name, own in host.repositories}
 
     def put(name: str, path: Path, key: str | None = None) -> None:
         found[name] = Origin(path, found[name].priority if name in found else None, key)

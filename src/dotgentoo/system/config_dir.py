@@ -16,6 +16,7 @@ from ..util.files import make_readable_directory, write_readable
 from ..util.locations import cache_home
 from .furnishing import tools_in_use
 from .installed import Supplied
+from .package_files import write_env_and_patches
 
 if TYPE_CHECKING:
     from .system import System
@@ -30,6 +31,7 @@ _WRITTEN_HERE = {
     "make.profile",
     "repos.conf",
     "dotgentoo",
+    "env",
     "etc",
     "share",
     "usr",
@@ -95,6 +97,10 @@ def _repos_conf(system: "System") -> str:
         location = str(repository.path)
         text += f"\n[{repository.name}]\nlocation = {location}\n"
         text += f"priority = {priority}\nauto-sync = no\n"
+        if (
+            hosts := dict(system.host.repositories).get(repository.name)
+        ) and hosts.masters is not None:
+            text += f"masters = {' '.join(repository.masters)}\n"
     return text
 
 
@@ -126,6 +132,12 @@ def write_package_files(system: "System", directory: Path, extra: PackageSetting
         "package.mask": list(masks),
         "package.unmask": [entry.atom for entry in settings.unmask],
     }
+    for name, entries in (
+        ("properties", settings.properties),
+        ("accept_restrict", settings.restrict),
+    ):
+        if entries:
+            files[f"package.{name}"] = _ranked_lines(entries, simplify=False)
     for name, lines in files.items():
         write_readable(directory / name, "".join(f"{line}\n" for line in lines))
 
@@ -144,9 +156,10 @@ def write_config(system: "System", directory: Path) -> None:
     write_readable(directory / "repos.conf", _repos_conf(system))
     write_package_files(system, directory, PackageSettings())
     if host := system.host.directory:
-        # env, patches, sets, bashrc and the like apply as they are.
+        # patches, sets, bashrc and the like apply as they are.
         for name in sorted(set(os.listdir(host)) - _WRITTEN_HERE):
             (directory / name).symlink_to(host / name)
+    write_env_and_patches(system, directory)
     # With this link the directory also serves as PORTAGE_CONFIGROOT.
     make_readable_directory(directory / "etc")
     (directory / "etc/portage").symlink_to("..")

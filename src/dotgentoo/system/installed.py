@@ -3,25 +3,19 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
 from ..config.packages import Installed
+from ..repos.moves import Moves, key_of
+from .entry import DatabaseEntry, read_file
 from .hosttools.tool import HostTool
 
 #: Marks an entry of the database as standing for one of the host's tools.
 SUPPLIED_MARKER = "DOTGENTOO_HOST_TOOL"
-
-
-def _read_key(directory: str, key: str) -> str:
-    try:
-        with open(f"{directory}/{key}", "rb", buffering=0) as file:
-            return file.read().decode(errors="surrogateescape").strip()
-    except FileNotFoundError:
-        return ""
 
 
 def _names(directory: str) -> list[str]:
@@ -35,30 +29,54 @@ class InstalledDatabase:
     """``var/db/pkg`` of a root, with what the host has ``supplied`` in the slots that it lacks.
 
     pkgcore's reader is not used: it stops at a missing directory, and at what a killed merge
-    leaves behind.
+    leaves behind. With ``moves``, all reads as if they had been applied.
     """
 
     def __init__(
-        self, root: Path, supplied: Callable[[str], list[Installed]] = lambda key: []
+        self,
+        root: Path,
+        supplied: Callable[[str], list[Installed]] = lambda key: [],
+        moves: Moves | None = None,
     ) -> None:
         self.root = root
+        self._database = f"{root}/var/db/pkg"
         self._supplied = supplied
+        self._moves = moves
+        self._entries: dict[str, list[DatabaseEntry]] = {}
         self._categories: dict[str, dict[str, list[Installed]]] = {}
 
-    def _category(self, category: str) -> dict[str, list[Installed]]:
-        if category not in self._categories:
-            by_key = self._categories[category] = {}
-            directory = f"{self.root}/var/db/pkg/{category}"
+    def _recorded_in(self, category: str) -> list[DatabaseEntry]:
+        if category not in self._entries:
+            entries = self._entries[category] = []
+            directory = f"{self._database}/{category}"
             for name in _names(directory):
                 # Such an entry tells of the last run; the host may have changed since.
-                if name.endswith(SUPPLIED_REVISION) and _read_key(
+                if name.endswith(SUPPLIED_REVISION) and read_file(
                     f"{directory}/{name}", SUPPLIED_MARKER
                 ):
                     continue
                 with suppress(InvalidCPV):
                     cpv = VersionedCPV(f"{category}/{name}")
-                    package = Installed(cpv, partial(_read_key, f"{directory}/{name}"))
-                    by_key.setdefault(package.key, []).append(package)
+                    entries.append(DatabaseEntry(self._database, cpv, self._moves))
+        return self._entries[category]
+
+    def entries(self) -> Iterator[DatabaseEntry]:
+        for category in _names(self._database):
+            yield from self._recorded_in(category)
+
+    @cached_property
+    def _origins(self) -> dict[str, set[str]]:
+        """An empty root has no need to read the moves."""
+        return self._moves.origins if self._moves and _names(self._database) else {}
+
+    def _category(self, category: str) -> dict[str, list[Installed]]:
+        if category not in self._categories:
+            by_key = self._categories[category] = {}
+            for origin in sorted({category, *self._origins.get(category, ())}):
+                for entry in self._recorded_in(origin):
+                    if entry.cpv.category == category:
+                        package = Installed(entry.cpv, entry.read)
+                        by_key.setdefault(package.key, []).append(package)
             for versions in by_key.values():
                 versions.sort(key=lambda package: package.raw, reverse=True)
         return self._categories[category]
@@ -79,13 +97,30 @@ class InstalledDatabase:
 
     def __iter__(self) -> Iterator[Installed]:
         """Without the host's tools."""
-        for category in _names(f"{self.root}/var/db/pkg"):
+        for category in sorted({entry.cpv.category for entry in self.entries()}):
             for versions in self._category(category).values():
                 yield from versions
 
+    def moved_atom(self, atom: str) -> str:
+        """An atom follows the moves of the installed package that it names."""
+        if self._moves and (key := key_of(atom)) in self._moves.destinations:
+            for destination in sorted(self._moves.destinations[key]):
+                for package in self.own_versions(destination):
+                    if (updates := self._moves.of(package.repo_id)).key(key) == destination:
+                        return updates.atoms(atom)
+        return atom
+
+    @cached_property
+    def recorded_world(self) -> list[str]:
+        return read_file(f"{self.root}/var/lib/portage", "world").split()
+
     @cached_property
     def world(self) -> list[str]:
-        return _read_key(f"{self.root}/var/lib/portage", "world").split()
+        return [self.moved_atom(atom) for atom in self.recorded_world]
+
+    @property
+    def world_sets(self) -> list[str]:
+        return read_file(f"{self.root}/var/lib/portage", "world_sets").split()
 
 
 #: Revisions count changes to an ebuild, so the host's autoconf 2.71 must meet ``>=2.71-r5``.

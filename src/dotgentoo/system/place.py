@@ -55,7 +55,7 @@ def _record(path: Path) -> Path:
     return state_directory(path) / "place.json"
 
 
-def _has_packages(path: Path) -> bool:
+def has_packages(path: Path) -> bool:
     return any(path.glob("var/db/pkg/*/*"))
 
 
@@ -68,7 +68,7 @@ def recorded_place(path: Path) -> Place | None:
         if record["format"] == _FORMAT and record["kind"] == "prefix":
             return Place(Path(record["path"]), True)
     except (FileNotFoundError, NotADirectoryError):
-        return Place(path) if _has_packages(path) else None
+        return Place(path) if has_packages(path) else None
     except (ValueError, KeyError, TypeError):
         pass
     remedy = "use the dotgentoo that wrote it, or choose another directory"

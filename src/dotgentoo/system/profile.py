@@ -7,12 +7,13 @@ from ..compat.trees import profile_stack
 from ..config.host import HostConfig
 from ..config.makeconf import render
 from ..config.repository_stack import Repositories
-from ..repos.base import default_profile, host_arch
+from ..repos.base import host_arch
 from ..util.errors import Notify
 from ..util.files import write_readable
 from ..util.locations import shipped
 from ..util.snapshot import copy_readable
 from ..util.text import read_lines
+from .default_profile import profile_for
 from .hosttools.inventory import Inventory
 from .hosttools.programs import aclocal_directories, compiler_triplet
 from .place import Place
@@ -21,10 +22,10 @@ from .place import Place
 _GUEST_PROFILE = "profiles/features/prefix/rpath"
 
 
-def _parent(host: HostConfig, repositories: Repositories, notify: Notify) -> Path:
+def _parent(host: HostConfig, repositories: Repositories, root: Path, notify: Notify) -> Path:
     main = repositories.main
     if host.profile is None:
-        profile = default_profile(main.path)
+        profile = profile_for(main.path, root)
         if repositories.embedded:
             notify("no Portage configuration: using the embedded base repository")
         else:
@@ -84,17 +85,32 @@ class ProfileStager:
     """Writes ``make.profile``: first the host's part, and then what the place needs on top."""
 
     def __init__(
-        self, host: HostConfig, repositories: Repositories, destination: Path, notify: Notify
+        self,
+        host: HostConfig,
+        repositories: Repositories,
+        destination: Path,
+        root: Path,
+        notify: Notify,
     ) -> None:
         self._host = host
         self._repositories = repositories
         self._destination = destination
         copy_readable(shipped("data") / "profile", destination)
-        hosts = _parent(host, repositories, notify)
+        hosts = _parent(host, repositories, root, notify)
         hosts = _with_plain_parents(hosts, repositories, destination / "host")
+        if (hosts / "deprecated").is_file():
+            successor = next(
+                (
+                    f"; its successor is {line.text}"
+                    for line in read_lines(hosts / "deprecated", [])
+                ),
+                "",
+            )
+            notify(f"warning: the profile {hosts} is deprecated{successor}")
         self._parents: list[str] = []
         self._stack: list[Path] = []
         self._inherit("inherited", hosts)
+        self._inherited = len(self._stack)
 
     def _inherit(self, name: str, profile: Path) -> None:
         self._parents.append(_refer(self._destination, name, profile))
@@ -122,6 +138,10 @@ class ProfileStager:
             self._add_own("adopt", "prefix/adopt")
         if inventory and (defaults := _for_host_compiler(inherited, inventory, place)):
             self._add_own("toolchain", None, defaults)
+
+    @property
+    def additions(self) -> list[Path]:
+        return [*self._stack[self._inherited :], self._destination]
 
     @property
     def directories(self) -> list[Path]:

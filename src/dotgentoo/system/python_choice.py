@@ -208,7 +208,8 @@ def choose_python(system: "System", inventory: Inventory, *, run_ebuild: bool) -
         inventory.use_pythons(first, [host.target for host in first], [])
         return {}
 
-    given = {name: system.variables.make_conf.get(name, "").split() for name in VARIABLES}
+    configured = system.variables.make_conf | system.variables.environment
+    given = {name: configured.get(name, "").split() for name in VARIABLES}
     asked = [t for t in (*given[VARIABLES[1]], *given[VARIABLES[0]]) if t in supported]
     in_use = {target for package in system.installed for target in _targets_in(package.use)}
     possible = _of_project(system, supported, run_ebuild=run_ebuild)

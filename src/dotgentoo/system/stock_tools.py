@@ -17,6 +17,7 @@ from ..util.errors import InputError
 from ..util.files import locked, make_readable_directory, write_readable
 from ..util.locations import cache_home
 from .config_dir import ALIASES, build_path, write_provided
+from .default_profile import record_profile
 from .furnishing import furnish, link_portage_defaults
 from .journal import state_directory
 from .place import checked, record_place
@@ -99,6 +100,8 @@ def prepare_root(system: System) -> None:
     refuse_foreign_slash(system.root)
     # Before anything else, so that a killed run leaves nothing that could pass for a root.
     record_place(checked(system.place))
+    if system.host.profile is None:
+        record_profile(system.repositories.main.path, system.root)
     if system.place.is_prefix and (emerge := find_emerge()):
         link_portage_defaults(system.root, emerge)
     if not is_slash(system.root):
@@ -125,7 +128,8 @@ def prepare_for_stock_tools(system: System) -> None:
 
 
 def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) -> dict[str, str]:
-    environment = {name: value for name, value in inherited.items() if name not in _OVERRIDDEN}
+    overridden = {*_OVERRIDDEN, *system.variables.environment}
+    environment = {name: value for name, value in inherited.items() if name not in overridden}
     environment |= {
         "ROOT": str(system.root),
         "SYSROOT": _sysroot(system),

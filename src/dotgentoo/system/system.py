@@ -2,6 +2,7 @@
 
 import grp
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -16,17 +17,20 @@ from pkgcore.ebuild.errors import InvalidCPV
 from ..compat.trees import open_trees
 from ..config.flags import UseRules
 from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
+from ..config.package_env import EVERY_PACKAGE, PackageEnv
 from ..config.packages import Installed, Source
 from ..config.repository_stack import Repositories
-from ..config.tables import profile_lines
+from ..config.tables import Table, profile_lines
 from ..config.variables import Variables, still_on
 from ..config.visibility import Visibility
 from ..format import Project, read_project
+from ..format.ebuilds import Ebuild
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
 from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
 from ..repos.catalog import Catalog
 from ..repos.gathering import gather_repositories
+from ..repos.moves import Moves
 from ..repos.origins import Origin, locate
 from ..repos.sync import Fetcher
 from ..store.config import read_config
@@ -40,6 +44,7 @@ from .installed import InstalledDatabase, Supplied
 from .place import Place, checked, default_place, is_plain
 from .profile import ProfileStager
 from .python_choice import choose_python
+from .sets import profile_set, set_members
 
 _GENTOO_MIRROR = "http://distfiles.gentoo.org"
 _COMPILER = "sys-devel/gcc"
@@ -67,21 +72,33 @@ class System:
         self.notify = notify
         #: Holds the configuration, the staged repositories and the snapshot.
         self.directory = directory
-        profile = ProfileStager(host, repositories, directory / "make.profile", notify)
-        self.variables = Variables(profile.directories, host, project, notify, gentoo_prefix())
-        configured = self.variables.make_conf.get("ROOT", "")
         self.place = checked(
-            place or default_place(configured, embedded=repositories.embedded, notify=notify)
+            place or default_place(host.root, embedded=repositories.embedded, notify=notify)
         )
         #: The directory that packages are installed below, of a prefix too.
         self.root = self.place.path
+        staged = directory / "make.profile"
+        profile = ProfileStager(host, repositories, staged, self.root, notify)
+        said: set[str] = set()
+
+        def once(message: str) -> None:
+            if message not in said:
+                said.add(message)
+                notify(message)
+
+        self.variables = Variables(
+            profile.directories, host, project, once, gentoo_prefix(), profile.additions
+        )
+        self._moves = Moves(repositories, notify)
         self.host_tools = None
         if self._relies_on_host():
             self.host_tools = Inventory(self.root, has_libraries=not repositories.embedded)
         if self.host_tools or self.place.is_prefix:
             profile.fit_to(self.place, self.host_tools, self.variables.from_profiles)
             eprefix = self.root if self.place.is_prefix else None
-            self.variables = Variables(profile.directories, host, project, ignore, eprefix)
+            self.variables = Variables(
+                profile.directories, host, project, once, eprefix, profile.additions
+            )
         #: Whether the project's build asks git for its version. Known once there is a snapshot.
         self.uses_git = False
         self._supplied: dict[str, list[Supplied]] = {}
@@ -95,6 +112,10 @@ class System:
         #: The project's own ``package.*`` entries.
         self.project_settings = _renamed(project, repositories)
         self.settings = host.settings.then(self.project_settings).then(self._precedence())
+        if everywhere := self.variables.use_everywhere:
+            entry = make_entry(EVERY_PACKAGE, *everywhere)
+            self.settings = self.settings.then(PackageSettings(use=(entry,)))
+        self.package_env = PackageEnv(self.settings.env, self.variables.read_env)
         self.overrides = self._overrides(use)
         self.visibility = Visibility(self.variables, self.settings, repositories)
         self.flags = self._use_rules()
@@ -106,7 +127,12 @@ class System:
 
     def _use_rules(self) -> UseRules:
         return UseRules(
-            self.variables, self.settings.use, self.overrides, self.repositories, self.visibility
+            self.variables,
+            self.settings.use,
+            self.overrides,
+            self.repositories,
+            self.visibility,
+            self.package_env,
         )
 
     def _relies_on_host(self) -> bool:
@@ -128,7 +154,9 @@ class System:
 
     def read_installed(self) -> InstalledDatabase:
         return InstalledDatabase(
-            self.root, lambda key: [p for p in self.supplied(key) if not p.tool.build_only]
+            self.root,
+            lambda key: [p for p in self.supplied(key) if not p.tool.build_only],
+            self._moves,
         )
 
     @cached_property
@@ -160,7 +188,20 @@ class System:
         return PackageSettings(
             keywords=tuple(make_entry(f"={e.cpv}::{name}", "**") for e in self.project.ebuilds),
             mask=tuple(make_entry(rival) for rival in rivals),
+            unmask=tuple(
+                make_entry(f"={e.cpv}::{name}") for e in self.project.ebuilds if self._is_spared(e)
+            ),
         )
+
+    def _is_spared(self, ebuild: Ebuild) -> bool:
+        """Whether only the host's masks of all live ebuilds, such as =*/*-*9999*, hide it."""
+        masks = self.host.settings.mask
+        live = [e for e in masks if re.match(r"=.*-\*\w+\*", e.atom)]
+        if not live:
+            return False
+        package = self.catalog.find(ebuild.key, ebuild.version, self.repository_name)
+        hiding = Table((*masks, *self.project_settings.mask)).matching(package)
+        return bool(hiding) and all(entry in live for entry in hiding)
 
     def _overrides(self, use: str) -> tuple[Entry, ...]:
         try:
@@ -192,14 +233,23 @@ class System:
     def wanted(self) -> list[str]:
         """The atoms of @world and @system."""
         system = [word[1:] for word in self._profile_words("packages") if word.startswith("*")]
-        return [*self.installed.world, *sorted(system)]
+        places = [self.host.directory] if self.host.directory else []
+        places += [repository.path for repository in self.repositories.all]
+        members = set_members(self.installed.world_sets, places, self.notify)
+        profile = profile_set(d for d, _ in self.variables.profiles)
+        return [
+            *self.installed.world,
+            *map(self.installed.moved_atom, members),
+            *sorted(system),
+            *profile,
+        ]
 
     @cached_property
     def build_host(self) -> InstalledDatabase | None:
         """On Gentoo, the tools in ``/`` serve builds for another root."""
         own_config = self.host.directory is not None and not self.host.given
         serves = own_config and is_gentoo() and not (self.place.is_prefix or is_slash(self.root))
-        return InstalledDatabase(Path("/")) if serves else None
+        return InstalledDatabase(Path("/"), moves=self._moves) if serves else None
 
     @property
     def is_unprivileged(self) -> bool:
