@@ -40,7 +40,7 @@ _NEXT = rf"(?:source\s|{_NAME}\s*=|\Z)"
 _SPACE = re.compile(rf"{_GAP}(?:export\s{_GAP}\Z)?", re.ASCII)
 _STATEMENT = re.compile(
     rf"(?:source[ \t]+(?!=)|(?:export\s{_GAP})?(?P<name>{_NAME}){_GAP}="
-    rf"(?:(?=[\s#]){_GAP}(?!{_NEXT}))?)(?P<value>{_WORD})(?:;|(?=[\s#]|\Z))",
+    rf"(?:(?:\s|#[^\n]*+)++(?!{_NEXT}))?)(?P<value>{_WORD})(?:;|(?=[\s#]|\Z))",
     re.DOTALL | re.ASCII,
 )
 
