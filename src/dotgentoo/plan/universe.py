@@ -33,6 +33,7 @@ class Universe:
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
         self._named: dict[tuple[Atom, Package], bool] = {}
+        self._providers: dict[tuple[Atom, tuple[Build, ...]], Build | None] = {}
         self.start = InstalledState(self, system.installed)
 
     def names(self, atom: Atom, package: Package) -> bool:
@@ -60,6 +61,16 @@ class Universe:
         return self.names(atom, build.package) and not (
             atom.flags and self.wrong_flags(atom, build)
         )
+
+    def provider_among(self, atom: Atom, builds: tuple[Build, ...]) -> Build | None:
+        """An installed one if possible. Each attempt of the search asks the same again."""
+        try:
+            return self._providers[atom, builds]
+        except KeyError:
+            matching = (build for build in builds if self.accepts(atom, build))
+            found = min(matching, key=lambda build: not build.package.installed, default=None)
+            self._providers[atom, builds] = found
+            return found
 
     def sources(self, atom: Atom) -> Iterator[Source]:
         """Matching ebuilds, best first. Broken ones too, whose slot cannot be known."""
@@ -176,7 +187,10 @@ class InstalledState:
 
     def at(self, package: Package) -> Build | None:
         """What is in a package's slot."""
-        return next((b for b in self.builds(package.key) if b.package.slot == package.slot), None)
+        for build in self.builds(package.key):
+            if build.package is package or build.package.slot == package.slot:
+                return build
+        return None
 
     def displaced_by(self, package: Package) -> list[Build]:
         """What merging a package replaces: that in its slot, and its own version in another."""
@@ -216,12 +230,15 @@ class InstalledState:
         accepts = self._universe.accepts
         return [build for build in self.builds(atom.key) if accepts(atom, build)]
 
+    def find(self, atom: Atom) -> Build | None:
+        return self._universe.provider_among(atom, self.builds(atom.key))
+
     def holds(self, node: Node, *, tolerant: bool = False) -> bool:
         """``tolerant`` passes over weak blockers, which need only hold in the end."""
         if isinstance(node, Atom):
             if node.blocks:
-                return (tolerant and node.blocks == WEAK) or not self.matching(node)
-            return bool(self.matching(node))
+                return (tolerant and node.blocks == WEAK) or self.find(node) is None
+            return self.find(node) is not None
         results = (self.holds(member, tolerant=tolerant) for member in node.members)
         return any(results) if node.any_of else all(results)
 
@@ -247,7 +264,9 @@ class InstalledState:
         return any(not self.provider(atom).package.installed for atom in atoms if not atom.blocks)
 
     def provider(self, atom: Atom) -> Build:
-        return min(self.matching(atom), key=lambda build: not build.package.installed)
+        found = self.find(atom)
+        assert found is not None
+        return found
 
     def providers(self, node: Node) -> list[Build]:
         if not self.holds(node, tolerant=True):

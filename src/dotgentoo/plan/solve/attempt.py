@@ -158,21 +158,26 @@ class Attempt:
         if owner is None:
             return True
         build = self._state.at(owner)
-        return (
-            build is not None
-            and build.package is owner
-            and all((flag in build.use) == on for flag, on in requirement.guards)
-        )
+        if build is None or build.package is not owner:
+            return False
+        guards = requirement.guards
+        return not guards or all((flag in build.use) == on for flag, on in guards)
 
     def _is_met(self, node: Node, requirement: Requirement) -> bool:
         """If a node holds, reach what it holds by."""
         self._knowledge.budget.spend()
         state = self._state
+        if isinstance(node, Atom) and not node.blocks:
+            # Nearly all nodes are of this kind.
+            if (found := state.find(node)) is None or self._prefers_ebuild(found.package):
+                return False
+            self._reach(found.package, requirement)
+            return True
         if not state.holds(node):
             return False
         atoms = state.support(node)
         for atom in atoms:
-            if not atom.blocks and self._prefers_ebuild(atom, state.provider(atom).package):
+            if not atom.blocks and self._prefers_ebuild(state.provider(atom).package):
                 return False
         for atom in atoms:
             if not atom.blocks:
@@ -183,12 +188,12 @@ class Attempt:
                 self._reach(b.package if (b := state.at(blocked)) else blocked, requirement)
         return True
 
-    def _prefers_ebuild(self, atom: Atom, provider: Package) -> bool:
+    def _prefers_ebuild(self, provider: Package) -> bool:
         """An installed version that the user has masked serves only if no ebuild does."""
         return (
             provider.installed
+            and self._knowledge.candidates.is_masked(provider)
             and provider.slot_atom not in self._partial.decisions
-            and self._system.visibility.mask(provider) is not None
         )
 
     def _context(self, requirement: Requirement) -> set[Decision] | None:
@@ -206,8 +211,10 @@ class Attempt:
     def _meet(self, requirement: Requirement) -> None:
         if self._partial.must_restart or not self._applies(requirement):
             return
-        ways = (*self._ways_out.get(requirement, ()), requirement.node)
-        if not any(self._is_met(way, requirement) for way in ways):
+        for way in self._ways_out.get(requirement, ()) if self._ways_out else ():
+            if self._is_met(way, requirement):
+                return
+        if not self._is_met(requirement.node, requirement):
             self._decision_points.append((len(self._partial.decisions), requirement))
             context = self._context(requirement)
             if context is not None:

@@ -50,6 +50,7 @@ class Candidates:
         self._system = universe.system
         self._for_package: dict[Source, Candidate] = {}
         self._for_atom: dict[tuple[Atom, Source], Candidate] = {}
+        self._masked: dict[Package, bool] = {}
 
     def flip(self, package: Source, flag: str) -> Concession | Rejection:
         """What it takes to give a flag the value that it is not configured with."""
@@ -66,6 +67,11 @@ class Candidates:
             return Rejection("cpu-flag", package, flag)
         cost = Cost.AGAINST_PREFERENCE if flag in flags.preferred else Cost.FLAG
         return Concession(cost, "use", package, flag)
+
+    def is_masked(self, package: Package) -> bool:
+        if (known := self._masked.get(package)) is None:
+            known = self._masked[package] = self._system.visibility.mask(package) is not None
+        return known
 
     def alone(self, package: Source) -> Candidate:
         """What it takes to build a package at all."""
