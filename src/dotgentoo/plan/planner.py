@@ -163,7 +163,7 @@ def make_plan(
     system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS, update: bool = False
 ) -> Plan:
     """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
-    universe = Universe(system)
+    universe = Universe(system, dynamic=update)
     check_own_ebuild(universe)
     graph = InstalledGraph(universe)
     planner = _Planner(universe, graph, Budget(max_steps), deep=update)

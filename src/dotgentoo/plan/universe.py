@@ -28,8 +28,10 @@ def _versions_only(atom: Atom) -> Atom:
 class Universe:
     """A system's packages and their dependencies, remembered between passes."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, *, dynamic: bool = False) -> None:
+        """If ``dynamic``, an installed package needs what its ebuild says now, as in emerge."""
         self.system = system
+        self._dynamic = dynamic
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
         self._named: dict[tuple[Atom, Package], bool] = {}
@@ -84,6 +86,32 @@ class Universe:
         provided = self.system.provided.get(atom.key, ())
         return any(_versions_only(atom).names(package) for package in provided)
 
+    def _ebuild_of(self, package: Package) -> Source | None:
+        """The ebuild that an installed package's dependencies are taken from, if any."""
+        if not (self._dynamic and package.installed) or isinstance(package, Supplied):
+            return None
+        own = package.fullver, package.repo_id
+        twins = (
+            s for s in self.system.catalog.versions(package.key) if (s.fullver, s.repo_id) == own
+        )
+        return next((source for source in twins if not source.broken), None)
+
+    def dependency_text(self, package: Package, kinds: Iterable[str]) -> str:
+        declarer = self._ebuild_of(package) or package
+        return " ".join(declarer.get(kind) for kind in kinds)
+
+    def _as_declared_now(self, build: Build, recorded: list[Requirement]) -> list[Requirement]:
+        """Only the record knows which sub-slots it was built against."""
+        if not (ebuild := self._ebuild_of(build.package)):
+            return recorded
+        evaluator = Evaluator(ebuild, build.use, self._is_provided)
+        try:
+            declared = [r for kind in RUNTIME_KEYS for r in evaluator.requirements(kind)]
+        except ValueError:
+            return recorded
+        bindings = (r for r in recorded if any(a.text.endswith("=") for a in leaves(r.node)))
+        return [*(r._replace(owner=build.package) for r in declared), *bindings]
+
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
         """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
         if (known := self._requirements.get(build)) is None:
@@ -96,6 +124,7 @@ class Universe:
                 if not package.installed:
                     raise
                 found = []
+            found = self._as_declared_now(build, found)
             if host := self.system.build_tools:
                 tools = InstalledState(self, host)
                 found = [
@@ -142,7 +171,7 @@ class Universe:
 
     @cached_property
     def _texts(self) -> list[tuple[Installed, str]]:
-        return [(p, " ".join(p.get(kind) for kind in RUNTIME_KEYS)) for p in self.system.installed]
+        return [(p, self.dependency_text(p, RUNTIME_KEYS)) for p in self.system.installed]
 
     def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
         """Installed packages' requirements that hold now, and that these names could break."""

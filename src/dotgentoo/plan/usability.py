@@ -35,7 +35,8 @@ class InstalledGraph:
     def _users(self) -> dict[str, list[Build]]:
         users: dict[str, list[Build]] = {}
         for package in self._universe.system.installed:
-            for key in dict.fromkeys(_MENTION.findall(package.get("RDEPEND"))):
+            text = self._universe.dependency_text(package, ["RDEPEND"])
+            for key in dict.fromkeys(_MENTION.findall(text)):
                 users.setdefault(key, []).append(Build(package, package.use))
         return users
 

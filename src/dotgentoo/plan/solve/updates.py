@@ -44,19 +44,7 @@ class Outdated:
             evaluator = Evaluator(build.package, build.use, lambda atom: False)
             with suppress(ValueError):
                 nodes += [r.node for key in _BUILD_KEYS for r in evaluator.requirements(key)]
-            nodes += self._open_slots(build)
         return [map_atoms(node, unbound) for node in nodes]
-
-    def _open_slots(self, build: Build) -> list[Atom]:
-        """The record of a ``:=`` names the slot that it got. The ebuild may take a newer one."""
-        system, package = self._universe.system, build.package
-        if all(atom == unbound(atom) for atom in self._atoms(build)):
-            return []
-        twins = (s for s in system.catalog.versions(package.key) if s.fullver == package.fullver)
-        twin = next((source for source in twins if not source.broken), None)
-        requirements = self._universe.requirements(Build(twin, build.use)) if twin else ()
-        nodes = (requirement.node for requirement in requirements)
-        return [node for node in nodes if isinstance(node, Atom) and node.text.endswith(":=")]
 
     def _has_other_flags(self, installed: Installed, source: Source) -> bool:
         """What ``emerge --newuse`` goes by."""
