@@ -49,3 +49,12 @@ def test_case(site, name):
         assert caught.value.remedy and len(said.splitlines()) < 20
     for part in case.get("says", ()):
         assert part in said
+
+
+def test_a_refusal_names_the_variable_of_the_environment(site, monkeypatch):
+    site.add("a-1", IUSE="python_targets_p9")
+    site.ebuild(RDEPEND="t/a[python_targets_p9]")
+    monkeypatch.setenv("PYTHON_TARGETS", "p11")
+    with pytest.raises(NoPlanError) as caught:
+        site.plan()
+    assert caught.value.remedy == "change PYTHON_TARGETS in the environment"

@@ -147,13 +147,18 @@ class Visibility:
     def refusal(self, package: Source, use: Container[str]) -> str | None:
         """What ACCEPT_PROPERTIES or ACCEPT_RESTRICT has against a package."""
         for key, table in self._accepts.items():
-            tokens = self._variables.get(f"ACCEPT_{key}").split()
-            tokens += [token for entry in table.ranked(package) for token in entry.tokens]
-            refuses = any(token.startswith("-") for token in tokens)
+            name = f"ACCEPT_{key}"
+            given = self._variables.environment.get(name, "").split()
+            rules = [
+                (token, f"{name} in the environment" if token in given else name)
+                for token in self._variables.get(name).split()
+            ]
+            rules += [(t, f"{e.path}:{e.line}") for e in table.ranked(package) for t in e.tokens]
+            refuses = any(token.startswith("-") for token, _ in rules)
             for word in depspec.words(package.spec(key), use) if refuses else ():
-                said = [token for token in tokens if token.removeprefix("-") in ("*", word)]
-                if said and said[-1].startswith("-"):
-                    return f"ACCEPT_{key} refuses {word}"
+                said = [rule for rule in rules if rule[0].removeprefix("-") in ("*", word)]
+                if said and said[-1][0].startswith("-"):
+                    return f"{said[-1][1]} refuses {word}"
         return None
 
 

@@ -60,7 +60,9 @@ class Updater:
     def _skip(self, update: Update, error: NoPlanError) -> None:
         self._settled.add(best := update.versions[0])
         reason = error.message.partition("\n")[2] or f"  {error.message}"
-        self.warnings.append(f"{update.installed} is not updated to {best}:\n{reason}")
+        same = best.fullver == update.installed.fullver
+        skipped = "rebuilt as it is now configured" if same else f"updated to {best}"
+        self.warnings.append(f"{update.installed} is not {skipped}:\n{reason}")
 
     def run(self) -> None:
         candidates = Candidates(self._universe)

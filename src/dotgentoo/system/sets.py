@@ -44,5 +44,8 @@ def set_members(words: Iterable[str], places: Sequence[Path], notify: Notify) ->
             ):
                 pending.extend(line.text.strip() for line in read_lines(path, []))
             else:
-                notify(f"warning: @world has the set {word}, but there is no file sets/{name}")
+                notify(
+                    f"warning: @world has the set {word}, but there is no file sets/{name},"
+                    f" so a plan may remove its members"
+                )
     return atoms

@@ -20,3 +20,5 @@ def test_what_is_replaced_and_what_is_left_to_download(site):
         '[ebuild     U  ] t/a-2::gentoo [1] USE="-x" 3.0 MiB',
     ]
     assert lines[-1] == "Size of downloads: 3.0 MiB"
+    write(site.top, {"distfiles/both.tar": "x" * 2049})
+    assert site.run("plan", "--update").stdout.splitlines()[0] == lines[0]

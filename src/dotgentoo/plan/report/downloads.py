@@ -43,7 +43,9 @@ def download_sizes(plan: Plan, system: System) -> list[int]:
         counted |= names
         sizes = _sizes(package) if names else {}
         there = {n: os.path.getsize(distdir / n) for n in names if os.path.isfile(distdir / n)}
-        totals.append(sum(max(0, sizes.get(name, 0) - there.get(name, 0)) for name in names))
+        # A file that is too short is resumed, and one that is too long is fetched again.
+        pairs = ((sizes.get(name, 0), there.get(name, 0)) for name in names)
+        totals.append(sum(size - have if have <= size else size for size, have in pairs))
     return totals
 
 

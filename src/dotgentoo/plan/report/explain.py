@@ -217,11 +217,18 @@ class _Explainer:
             entry = flags.explicit[detail]
             where = f"{entry.path}:{entry.line}" if entry.path else "--use"
             where = where if entry.restriction else entry.atom
+            if not entry.restriction and not entry.path:
+                groups = (
+                    g for g in self._system.flags.groups if detail.startswith(f"{g.lower()}_")
+                )
+                group = next((g for g in groups if g in self._system.variables.environment), "USE")
+                where = where.replace("USE", group, 1)
             state = "on" if detail in flags.use else "off"
             return f"but {detail} is turned {state} for {package} by {where}", f"change {where}"
         if kind == "blocked" and package.installed:
-            text = f"but {package} is installed, and can be neither updated nor removed unasked"
-            return f"{text}: it is blocked", f"unmerge {package.key} first"
+            text = f"but {package} is installed and blocked, and no update helps"
+            kept = "a plan never removes what is in @world, strongly blocked, or still needed"
+            return f"{text}; {kept}", f"unmerge {package.key} first"
         if kind == "slot-conflict":
             text = f"but that is a slot conflict: {package.slot_atom} must hold {detail}"
             text = text if detail else f"but {package.slot_atom} is blocked"
@@ -241,7 +248,8 @@ class _Explainer:
             "flag-forced": (f"but the profile forces {detail} for {package} (use.force)", profile),
             "cpu-flag": (
                 f"but {detail} is off for {package}, and only you know what the processor can do",
-                "if cpuid2cpuflags lists it, add it to CPU_FLAGS_* in make.conf",
+                "if cpuid2cpuflags lists it, add it to CPU_FLAGS_* in make.conf, and see that no"
+                " package.use line turns it off",
             ),
             "flag-conflict": (
                 f"but {detail} of {package} would have to be both on and off",
@@ -251,7 +259,7 @@ class _Explainer:
                 f"but {package} has REQUIRED_USE {shorten(detail)}, which cannot be met",
                 "set flags that meet it in package.use",
             ),
-            "refused": (f"but for {package}, {detail}", "change that variable in make.conf"),
+            "refused": (f"but for {package}, {detail}", "change that setting"),
         }[kind]
         return text, remedy
 
