@@ -128,7 +128,7 @@ def test_compat_has_no_bare_patch():
 
 def test_the_package_directory_is_read_as_it_was_written(site, monkeypatch):
     settings = rf"""BASE="{site.top}"
-PKGDIR="${{BASE}}/it's \"a\" \$dir"
+PKGDIR="${{BASE}}/\"a\" \$dir's"
 FEATURES="${{FEATURES}} buildpkg"
 """
     write(site.config, {"make.conf": settings})
@@ -136,6 +136,6 @@ FEATURES="${{FEATURES}} buildpkg"
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(sys, "argv", ["pmerge"])
     with site.open() as system:
-        assert launcher._package_directory(system.config_dir) == f"""{site.top}/it's "a" $dir"""
+        assert launcher._package_directory(system.config_dir) == f"""{site.top}/"a" $dir's"""
         monkeypatch.setenv("FEATURES", "test")
         assert launcher._package_directory(system.config_dir) is None
