@@ -1,5 +1,7 @@
 """pkgcore's repositories and profiles, opened without its configuration files."""
 
+import functools
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +9,7 @@ from typing import Any, NamedTuple
 from pkgcore.cache.flat_hash import md5_cache
 from pkgcore.ebuild import eclass_cache, profiles
 from pkgcore.ebuild.eapi import get_eapi
+from pkgcore.ebuild.processor import EbuildProcessor
 from pkgcore.ebuild.repo_objs import RepoConfig
 from pkgcore.ebuild.repository import UnconfiguredTree
 from pkgcore.exceptions import PkgcoreException
@@ -14,7 +17,7 @@ from pkgcore.package.errors import MetadataException
 from snakeoil.bash import ansi_escape_re
 
 from ..util.errors import InputError
-from .patching import replace, required
+from .patching import replace, required, wrapping
 
 
 class Repository(NamedTuple):
@@ -87,6 +90,19 @@ def profile_stack(profile: Path, repositories: Iterable[Repository]) -> list[Pat
                 path = Path(node.path, "parent")
                 raise InputError(f"no profile {text!r}", path=path, line=line, remedy=remedy)
     return [Path(node.path) for node in nodes]
+
+
+@functools.cache
+def allow_metadata_in_threads() -> None:
+    """pkgcore 0.12.30 times its daemon with a signal, which only the main thread may do."""
+    if "signal" not in required(EbuildProcessor, "expect").__code__.co_names:
+        return
+
+    @wrapping(EbuildProcessor, "expect")
+    def expect(original: Any, *arguments: Any, **options: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread():
+            options.pop("timeout", None)
+        return original(*arguments, **options)
 
 
 def ebuild_metadata(package: Any) -> Mapping[str, Any]:

@@ -84,6 +84,14 @@ class Source(Package):
 
     @cached_property
     def _loaded(self) -> tuple[Mapping[str, Any], str | None]:
+        return self._load()
+
+    def preload(self) -> None:
+        """For threads: in Python 3.11, all instances share one lock for a cached property."""
+        if "_loaded" not in vars(self):
+            vars(self)["_loaded"] = self._load()
+
+    def _load(self) -> tuple[Mapping[str, Any], str | None]:
         try:
             metadata = ebuild_metadata(self.raw)
         except BrokenEbuildError as error:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pkgcore.ebuild.errors import InvalidCPV
 
+from ..compat.trees import allow_metadata_in_threads
 from ..config.packages import Source
 from ..util import progress
 
@@ -48,6 +49,7 @@ class Catalog:
     def _read_best(self, versions: list[Source], keywords: set[str]) -> None:
         """As far down as a plan is likely to look."""
         for source in versions:
+            source.preload()
             if not source.broken and not keywords.isdisjoint(source.get("KEYWORDS").split()):
                 return
 
@@ -60,6 +62,7 @@ class Catalog:
         lists = [v for key in new if (v := self.versions(key)) and v[0].repo_id in self._uncached]
         cold = [v for v in lists if not (self._uncached[v[0].repo_id] / v[0].cpvstr).exists()]
         if cold[1:]:
+            allow_metadata_in_threads()
             report = progress.listener()
             with ThreadPoolExecutor(min(len(cold), len(os.sched_getaffinity(0)))) as pool:
                 for _ in pool.map(partial(self._read_best, keywords=keywords), cold):
