@@ -44,6 +44,7 @@ USERS = {
     "scanner": lambda site: scanner._prepare(site.config, {}),
     "profiles": lambda site: trees.profile_stack(site.profile, []),
     "metadata": read_metadata,
+    "threads": lambda site: trees.allow_metadata_in_threads(),
     "exporting": export,
 }
 
