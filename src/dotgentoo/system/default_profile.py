@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 from ..repos.base import default_profile
-from ..util.errors import InputError
 from ..util.files import write_atomically
 from .journal import state_directory
 from .place import has_packages
+from .records import read_record
 
 _FORMAT = 1
 
@@ -17,16 +17,12 @@ def _record(root: Path) -> Path:
 
 
 def _recorded(root: Path) -> str | None:
-    try:
-        record = json.loads(_record(root).read_bytes())
-        if record["format"] == _FORMAT:
-            return str(record["profile"])
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except (ValueError, KeyError, TypeError):
-        pass
-    remedy = "use the dotgentoo that wrote it, or choose another directory"
-    raise InputError("not a record that this version can read", path=_record(root), remedy=remedy)
+    return read_record(
+        _record(root),
+        _FORMAT,
+        lambda record: str(record["profile"]),
+        otherwise="choose another directory",
+    )
 
 
 def profile_for(tree: Path, root: Path) -> Path:

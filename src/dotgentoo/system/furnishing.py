@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..config.packages import DEPENDENCY_KEYS, Package
-from ..util.errors import InputError
 from ..util.files import make_readable_directory, remove_tree, write_atomically, write_readable
 from .hosttools import python
 from .hosttools.tool import HostTool, Link
 from .installed import SUPPLIED_MARKER, SUPPLIED_REVISION, InstalledDatabase, Supplied
 from .journal import state_directory
+from .records import read_record
 
 if TYPE_CHECKING:
     from .system import System
@@ -31,17 +31,14 @@ def _record_path(root: Path) -> Path:
 
 
 def _read_record(root: Path) -> dict[str, Any]:
-    try:
-        record = json.loads(_record_path(root).read_bytes())
-        if record["format"] == _FORMAT:
-            return {"tools": dict(record["tools"]), "files": dict(record["files"])}
-    except (FileNotFoundError, NotADirectoryError):
-        return {"tools": {}, "files": {}}
-    except (ValueError, KeyError, TypeError):
-        pass
-    remedy = "use the dotgentoo that wrote it, or install into a new directory"
-    message = "not a record that this version can read"
-    raise InputError(message, path=_record_path(root), remedy=remedy)
+    parts = ("tools", "files")
+    found = read_record(
+        _record_path(root),
+        _FORMAT,
+        lambda record: {part: dict(record[part]) for part in parts},
+        otherwise="install into a new directory",
+    )
+    return found or {part: {} for part in parts}
 
 
 def recorded_origins(root: Path, key: str) -> list[str]:

@@ -8,8 +8,8 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..util.errors import InputError
 from ..util.files import write_atomically
+from .records import read_record
 
 _FORMAT = 1
 
@@ -19,17 +19,14 @@ def state_directory(root: Path) -> Path:
 
 
 def unfinished_slots(root: Path) -> list[str]:
-    path = state_directory(root) / "unfinished.json"
-    try:
-        journal = json.loads(path.read_bytes())
-        if journal["format"] == _FORMAT:
-            return [str(slot_atom) for slot_atom in journal["places"]]
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except (ValueError, KeyError, TypeError):
-        pass
-    remedy = "use the dotgentoo that wrote it, or remove it and rebuild the packages that it lists"
-    raise InputError("not a journal that this version can read", path=path, remedy=remedy)
+    slots = read_record(
+        state_directory(root) / "unfinished.json",
+        _FORMAT,
+        lambda journal: [str(slot_atom) for slot_atom in journal["places"]],
+        otherwise="remove it and rebuild the packages that it lists",
+        noun="journal",
+    )
+    return slots or []
 
 
 def record_unfinished(root: Path, slots: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ from ..util.errors import InputError, Notify
 from ..util.files import write_atomically
 from ..util.locations import absolute, data_home
 from .journal import state_directory
+from .records import read_record
 
 _FORMAT = 1
 #: Linux reads 256 bytes of a ``#!`` line, and the interpreter's own path needs some of them.
@@ -59,20 +60,18 @@ def has_packages(path: Path) -> bool:
     return any(path.glob("var/db/pkg/*/*"))
 
 
+def _as_prefix(record: dict[str, str]) -> Place:
+    if record["kind"] != "prefix":
+        raise ValueError(record["kind"])
+    return Place(Path(record["path"]), True)
+
+
 def recorded_place(path: Path) -> Place | None:
     """What a directory is; a prefix by the path that it was built for. None if it is new."""
     if path == gentoo_prefix():
         return Place(path, True)
-    try:
-        record = json.loads(_record(path).read_bytes())
-        if record["format"] == _FORMAT and record["kind"] == "prefix":
-            return Place(Path(record["path"]), True)
-    except (FileNotFoundError, NotADirectoryError):
-        return Place(path) if has_packages(path) else None
-    except (ValueError, KeyError, TypeError):
-        pass
-    remedy = "use the dotgentoo that wrote it, or choose another directory"
-    raise InputError("not a record that this version can read", path=_record(path), remedy=remedy)
+    found = read_record(_record(path), _FORMAT, _as_prefix, otherwise="choose another directory")
+    return found or (Place(path) if has_packages(path) else None)
 
 
 def record_place(place: Place) -> None:
