@@ -119,7 +119,7 @@ def main():
     report("invalid or missing plans", invalid, 0)
     report("same package set, %", 100 * same / len(pairs), 95, at_least=True)
     print(f"with --autounmask-backtrack=y, %: {100 * (same + same_later) / len(pairs):.2f}")
-    report("median time / emerge's", seconds[0] / seconds[1], 0.5)
+    report("median time / emerge's", seconds[0] / seconds[1], 0.2)
     report("memory / emerge's, worst target", max(a.peak_mib / b.peak_mib for a, b in pairs), 1)
 
 

@@ -42,7 +42,6 @@ USERS = {
     "launcher": launch,
     "startup": lambda site: startup.never_run_bash(),
     "scanner": lambda site: scanner._prepare(site.config, {}),
-    "profiles": lambda site: trees.profile_stack(site.profile, []),
     "metadata": read_metadata,
     "threads": lambda site: trees.allow_metadata_in_threads(),
     "exporting": export,

@@ -17,20 +17,27 @@ from typing import Any
 
 from . import repairs
 from .patching import UnfitPkgcoreError, fitting, replace
+from .repository import Repository
 
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
 _BUILDERS = ("pmerge", "pebuild")
 
 
-def configured_trees(directory: Path) -> dict[str, Any]:
-    from .trees import Repository, open_trees
+def _description(directory: Path) -> Any:
+    return json.loads((directory / "dotgentoo/repositories.json").read_text())
 
-    description = json.loads((directory / "dotgentoo/repositories.json").read_text())
-    repositories = [
+
+def configured_repositories(directory: Path) -> list[Repository]:
+    return [
         Repository(name, Path(path), tuple(masters), Path(cache))
-        for name, path, masters, cache in description["repositories"]
+        for name, path, masters, cache in _description(directory)["repositories"]
     ]
-    return open_trees(repositories, description["mirrors"])
+
+
+def configured_trees(directory: Path) -> dict[str, Any]:
+    from .trees import open_trees
+
+    return open_trees(configured_repositories(directory), _description(directory)["mirrors"])
 
 
 def _package_directory(directory: Path) -> str | None:

@@ -1,13 +1,13 @@
-"""pkgcore's repositories and profiles, opened without its configuration files."""
+"""pkgcore's repositories, opened without its configuration files."""
 
 import functools
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pkgcore.cache.flat_hash import md5_cache
-from pkgcore.ebuild import eclass_cache, profiles
+from pkgcore.ebuild import eclass_cache
 from pkgcore.ebuild.eapi import get_eapi
 from pkgcore.ebuild.processor import EbuildProcessor
 from pkgcore.ebuild.repo_objs import RepoConfig
@@ -17,21 +17,8 @@ from pkgcore.package.errors import MetadataException
 from snakeoil.bash import ansi_escape_re
 
 from ..util.errors import InputError
-from .patching import replace, required, wrapping
-
-
-class Repository(NamedTuple):
-    """An ebuild repository as the combined configuration has it."""
-
-    name: str
-    path: Path
-    masters: tuple[str, ...]
-    #: Metadata that the repository lacks goes here, never into the repository.
-    cache: Path
-
-
-class BrokenEbuildError(Exception):
-    """An ebuild's metadata cannot be had."""
+from .patching import required, wrapping
+from .repository import BrokenEbuildError, Repository, is_supported
 
 
 def tree_arguments(
@@ -73,25 +60,6 @@ def open_trees(repositories: Iterable[Repository], mirrors: Sequence[str] = ()) 
     return {name: tree(name) for name in by_name}
 
 
-def profile_stack(profile: Path, repositories: Iterable[Repository]) -> list[Path]:
-    """The directories of a profile, parents first."""
-    # This is how pkgcore itself resolves "gentoo:default/linux" in a parent file.
-    replace(profiles.ProfileNode, "_repo_map", {repo.name: str(repo.path) for repo in repositories})
-    remedy = "mend the profile's parent file, or choose another profile"
-    try:
-        nodes = profiles.ProfileStack(str(profile)).stack
-    except RecursionError as error:
-        raise InputError("the profile is its own parent", path=profile, remedy=remedy) from error
-    except PkgcoreException as error:
-        raise InputError(str(error), path=profile, remedy=remedy) from error
-    for node in nodes:
-        for parent, text, line in node.parent_paths:
-            if not Path(parent).is_dir():
-                path = Path(node.path, "parent")
-                raise InputError(f"no profile {text!r}", path=path, line=line, remedy=remedy)
-    return [Path(node.path) for node in nodes]
-
-
 @functools.cache
 def allow_metadata_in_threads() -> None:
     """pkgcore 0.12.30 times its daemon with a signal, which only the main thread may do."""
@@ -120,7 +88,7 @@ def ebuild_metadata(package: Any) -> Mapping[str, Any]:
         raise BrokenEbuildError("it is not UTF-8 text") from error
     # A cache may have been made where the EAPI can be run.
     eapi = get_eapi(data["EAPI"]) if data.get("SLOT") and data.get("EAPI") else package.eapi
-    if not (eapi.supported if hasattr(eapi, "supported") else eapi.is_supported):
+    if not is_supported(eapi):
         raise BrokenEbuildError(f"this pkgcore and bash cannot run EAPI {eapi}")
     if not data.get("SLOT"):
         raise BrokenEbuildError("it sets no SLOT")

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..compat.trees import BrokenEbuildError, ebuild_metadata
+from ..compat.repository import BrokenEbuildError
 from . import depspec, eapi
 
 BUILD_KEYS = ("BDEPEND", "DEPEND", "IDEPEND")
@@ -19,7 +19,7 @@ class Package:
     installed = False
 
     def __init__(self, raw: Any) -> None:
-        #: pkgcore's own object.
+        #: pkgcore's CPV, by which versions compare.
         self.raw = raw
         self.key: str = raw.key
         self.category: str = raw.category
@@ -70,30 +70,35 @@ class Package:
 class Source(Package):
     """An ebuild. Its metadata is read when first needed."""
 
-    def __init__(self, raw: Any, repo_id: str) -> None:
+    def __init__(
+        self, raw: Any, repo_id: str, path: Path, read: Callable[["Source"], Mapping[str, str]]
+    ) -> None:
+        """``read`` gives the unparsed keys, or raises BrokenEbuildError."""
         super().__init__(raw)
         self._repo_id = repo_id
+        self.path = path
+        self._read = read
 
     @property
     def repo_id(self) -> str:
         return self._repo_id
 
-    @property
-    def path(self) -> Path:
-        return Path(self.raw.path)
-
     @cached_property
     def _loaded(self) -> tuple[Mapping[str, Any], str | None]:
         return self._load()
 
+    @property
+    def is_read(self) -> bool:
+        return "_loaded" in vars(self)
+
     def preload(self) -> None:
         """For threads: in Python 3.11, all instances share one lock for a cached property."""
-        if "_loaded" not in vars(self):
+        if not self.is_read:
             vars(self)["_loaded"] = self._load()
 
     def _load(self) -> tuple[Mapping[str, Any], str | None]:
         try:
-            metadata = ebuild_metadata(self.raw)
+            metadata = self._read(self)
         except BrokenEbuildError as error:
             return {}, str(error)
         number = eapi.number_of(metadata.get("EAPI", ""))
@@ -107,7 +112,7 @@ class Source(Package):
 
     @property
     def inherited(self) -> frozenset[str]:
-        return frozenset(self._loaded[0].get("_eclasses_", ()))
+        return frozenset(self.get("INHERITED").split())
 
     def get(self, key: str) -> str:
         value: str = self._loaded[0].get(key, "")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..compat.trees import Repository
+from ..compat.repository import Repository
 
 
 class Repositories(NamedTuple):

@@ -84,6 +84,15 @@ def _displaced_projects(system: System, steps: list[Step]) -> Iterator[str]:
             )
 
 
+def _passed_over(system: System, steps: list[Step]) -> Iterator[str]:
+    """An EAPI that cannot be run here is no fault of the ebuild, and is not reported."""
+    for package in dict.fromkeys(step.build.package for step in steps):
+        for newer in system.catalog.versions(package.key):
+            is_known = newer.raw > package.raw and newer.is_read
+            if is_known and newer.broken and "cannot run EAPI" not in newer.broken:
+                yield f"{newer.path} is passed over: {newer.broken}"
+
+
 def assemble(
     universe: Universe,
     graph: InstalledGraph,
@@ -117,6 +126,7 @@ def assemble(
         else:
             warnings.append("the project is built all the same: one of its dependencies needs it")
     warnings += _displaced_projects(system, steps)
+    warnings += _passed_over(system, steps)
     changes = describe_changes(system, solution)
     finals = [target, *(step.build for step in reversed(steps) if not step.temporary)]
     warnings += mixing_warnings(universe, solution.state, finals)

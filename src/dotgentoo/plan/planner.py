@@ -16,6 +16,7 @@ from .report.own_ebuild import check_own_ebuild
 from .requirements import Requirement
 from .solve.candidates import Candidates, Concession, Cost
 from .solve.incompatibilities import Incompatibility
+from .solve.inevitable import inevitable_flips
 from .solve.policy import Knowledge, Policy, Rule, Solution
 from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
@@ -117,8 +118,11 @@ class _Planner:
 
     def _with_fewest_changes(self, solution: Solution, rules: tuple[Rule, ...]) -> Solution:
         """Try to do without each change, the costliest first."""
+        if not solution.concessions:
+            return solution
+        inevitable = set() if rules else inevitable_flips(self._universe, solution, self._requests)
         for concession in sorted(solution.concessions, key=lambda concession: -concession.cost):
-            if concession in solution.concessions:
+            if concession in solution.concessions and concession not in inevitable:
                 fewer = self._solve(
                     _policy_near(solution, set(solution.concessions) - {concession}, rules)
                 )

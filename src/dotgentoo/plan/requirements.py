@@ -49,6 +49,11 @@ class Atom(NamedTuple):
         flags = f"[{','.join(map(str, self.flags))}]" if self.flags else ""
         return "!" * self.blocks + self.text + flags
 
+    @property
+    def binds_slot(self) -> bool:
+        """Whether it has the operator ``:=``, with or without the slot that it was bound to."""
+        return self.text.endswith("=")
+
     def names(self, package: Package) -> bool:
         """Whether a package matches, its flags aside."""
         return package not in self.excluded and matches(parsed_atom(self.text), package)

@@ -36,6 +36,7 @@ class Universe:
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
         self._named: dict[tuple[Atom, Package], bool] = {}
         self._providers: dict[tuple[Atom, tuple[Build, ...]], Build | None] = {}
+        self._mentions: dict[str, set[Installed]] = {}
         self.start = InstalledState(self, system.installed)
 
     def names(self, atom: Atom, package: Package) -> bool:
@@ -109,7 +110,7 @@ class Universe:
             declared = [r for kind in RUNTIME_KEYS for r in evaluator.requirements(kind)]
         except ValueError:
             return recorded
-        bindings = (r for r in recorded if any(a.text.endswith("=") for a in leaves(r.node)))
+        bindings = (r for r in recorded if any(a.binds_slot for a in leaves(r.node)))
         return [*(r._replace(owner=build.package) for r in declared), *bindings]
 
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
@@ -173,11 +174,17 @@ class Universe:
     def _texts(self) -> list[tuple[Installed, str]]:
         return [(p, self.dependency_text(p, RUNTIME_KEYS)) for p in self.system.installed]
 
+    def _mentioning(self, key: str) -> set[Installed]:
+        if key not in self._mentions:
+            self._mentions[key] = {package for package, text in self._texts if key in text}
+        return self._mentions[key]
+
     def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
         """Installed packages' requirements that hold now, and that these names could break."""
-        for package, text in self._texts:
-            keys = replaced | added if "!" in text else replaced
-            if any(key in text for key in keys):
+        users = set().union(*map(self._mentioning, replaced))
+        blockers = set().union(*map(self._mentioning, added)) & self._mentioning("!")
+        for package, _ in self._texts:
+            if package in users or package in blockers:
                 for requirement in self.requirements(Build(package, package.use)):
                     touched = any(
                         atom.key in replaced or (atom.blocks and atom.key in added)
@@ -260,7 +267,8 @@ class InstalledState:
         return [build for build in self.builds(atom.key) if accepts(atom, build)]
 
     def find(self, atom: Atom) -> Build | None:
-        return self._universe.provider_among(atom, self.builds(atom.key))
+        builds = self._by_key.get(atom.key) or self.builds(atom.key)
+        return self._universe.provider_among(atom, builds) if builds else None
 
     def holds(self, node: Node, *, tolerant: bool = False) -> bool:
         """``tolerant`` passes over weak blockers, which need only hold in the end."""

@@ -1,50 +1,88 @@
 """Looks up ebuilds by name."""
 
 import os
-from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from pkgcore.ebuild.cpv import VersionedCPV
+from pkgcore.ebuild.eapi import EAPI
 from pkgcore.ebuild.errors import InvalidCPV
 
-from ..compat.trees import allow_metadata_in_threads
+from ..compat.repository import Repository, is_supported
 from ..config.packages import Source
+from ..config.tables import profile_lines
 from ..util import progress
+from .md5_cache import Md5Cache
+
+
+def _ebuilds_in(directory: str) -> list[str]:
+    try:
+        return [e.name for e in os.scandir(directory) if e.name.endswith(".ebuild") and e.is_file()]
+    except OSError:
+        return []
 
 
 class Catalog:
     """The ebuilds of all repositories."""
 
-    def __init__(self, trees: Mapping[str, Any]) -> None:
-        self._trees = trees
+    def __init__(self, repositories: Sequence[Repository], mirrors: Sequence[str] = ()) -> None:
+        self._repositories = repositories
+        self._mirrors = mirrors
+        by_name = {repository.name: repository for repository in repositories}
+        self._caches = {
+            name: Md5Cache(repository, [by_name[master] for master in repository.masters])
+            for name, repository in by_name.items()
+        }
         self._by_key: dict[str, list[Source]] = {}
         self._read_ahead: set[str] = set()
         self._generated = 0
-        #: Where we keep the metadata of the repositories that come without any.
-        self._uncached = {
-            name: Path(tree.cache[-1].location)
-            for name, tree in trees.items()
-            if not os.path.isdir(f"{tree.location}/metadata/md5-cache")
-        }
+
+    @cached_property
+    def trees(self) -> dict[str, Any]:
+        """pkgcore's repositories, by name."""
+        from ..compat.trees import open_trees
+
+        return open_trees(self._repositories, self._mirrors)
+
+    @cached_property
+    def _categories(self) -> set[str]:
+        """As in Portage, a category that one repository lists is valid in all."""
+        files = (repository.path / "profiles/categories" for repository in self._repositories)
+        return {line.text.strip() for file in files for line in profile_lines(file)}
+
+    def _metadata(self, source: Source) -> Mapping[str, str]:
+        entry = self._caches[source.repo_id].entry(source.cpvstr, str(source.path))
+        eapi = entry and entry.get("SLOT") and EAPI.known_eapis.get(entry.get("EAPI") or "0")
+        if entry and eapi and is_supported(eapi):
+            return entry
+        from ..compat.trees import ebuild_metadata
+
+        tree = self.trees[source.repo_id]
+        keys = ebuild_metadata(tree.package_class(source.category, source.package, source.fullver))
+        return {**keys, "INHERITED": " ".join(dict(keys.get("_eclasses_", ())))}
 
     def versions(self, key: str) -> list[Source]:
         """Highest first; among equals, by the repositories' priority."""
         if key not in self._by_key:
-            category, name = key.split("/")
+            category = key.partition("/")[0]
             found = []
-            for repo_id, tree in self._trees.items():
-                # Asking the tree first would make it list the whole category.
-                if os.path.isdir(f"{tree.location}/{key}"):
-                    for version in tree.versions.get((category, name), ()):
-                        with suppress(InvalidCPV):
-                            found.append(
-                                Source(tree.package_class(category, name, version), repo_id)
-                            )
+            for repository in self._repositories if category in self._categories else ():
+                directory = f"{repository.path}/{key}"
+                for file in _ebuilds_in(directory):
+                    with suppress(InvalidCPV):
+                        cpv = VersionedCPV(f"{category}/{file.removesuffix('.ebuild')}")
+                        if cpv.key == key:
+                            path = Path(directory, file)
+                            found.append(Source(cpv, repository.name, path, self._metadata))
             self._by_key[key] = sorted(found, key=lambda source: source.raw, reverse=True)
         return self._by_key[key]
+
+    def _is_cold(self, source: Source) -> bool:
+        cache = self._caches[source.repo_id]
+        return not (cache.is_shipped or cache.has(source.cpvstr))
 
     def _read_best(self, versions: list[Source], keywords: set[str]) -> None:
         """As far down as a plan is likely to look."""
@@ -57,12 +95,14 @@ class Catalog:
         """Run bash for several packages at once, where their repositories have no cache."""
         new = [key for key in dict.fromkeys(keys) if key not in self._read_ahead]
         self._read_ahead.update(new)
-        if not self._uncached:
-            return
-        lists = [v for key in new if (v := self.versions(key)) and v[0].repo_id in self._uncached]
-        cold = [v for v in lists if not (self._uncached[v[0].repo_id] / v[0].cpvstr).exists()]
+        cold = [v for key in new if (v := self.versions(key)) and self._is_cold(v[0])]
         if cold[1:]:
+            from concurrent.futures import ThreadPoolExecutor
+
+            from ..compat.trees import allow_metadata_in_threads
+
             allow_metadata_in_threads()
+            assert self.trees  # Opened once, before the threads need them.
             report = progress.listener()
             with ThreadPoolExecutor(min(len(cold), len(os.sched_getaffinity(0)))) as pool:
                 for _ in pool.map(partial(self._read_best, keywords=keywords), cold):

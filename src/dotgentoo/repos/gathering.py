@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from hashlib import sha256
 from pathlib import Path
 
-from ..compat.trees import Repository
+from ..compat.repository import Repository
 from ..config.host import HostConfig
 from ..config.repository_stack import Repositories
 from ..format import Project

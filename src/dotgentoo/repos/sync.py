@@ -2,15 +2,17 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from ..format.lock import Pin
 from ..store.addresses import checked_uri, without_password
 from ..store.config import read_config
-from ..store.sources import Sources
 from ..store.store import Store
 from ..util.errors import InputError, Notify, SyncError
 from .remotes import GENTOO, Remote
+
+if TYPE_CHECKING:
+    from ..store.sources import Sources
 
 GET_THE_TREE = "dotgentoo sync --gentoo"
 _GENTOO_NOTE = "the Gentoo repository"
@@ -40,8 +42,10 @@ class Fetcher:
         self.keys: dict[str, str] = {}
 
     @cached_property
-    def sources(self) -> Sources:
+    def sources(self) -> "Sources":
         """A project without overlays never opens the store."""
+        from ..store.sources import Sources
+
         return Sources(Store(notify=self._notify))
 
     def __enter__(self) -> Self:

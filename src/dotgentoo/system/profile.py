@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..compat.trees import profile_stack
 from ..config.host import HostConfig
 from ..config.makeconf import render
+from ..config.profile_stack import parents_of, profile_stack
 from ..config.repository_stack import Repositories
 from ..repos.base import host_arch
 from ..util.errors import Notify
@@ -46,16 +46,11 @@ def _with_plain_parents(profile: Path, repositories: Repositories, copy: Path) -
     lines = list(read_lines(profile / "parent", []))
     if "profiles" in profile.parts or not any(":" in line.text for line in lines):
         return profile
-    tops = {repository.name: repository.path / "profiles" for repository in repositories.all}
+    parents = list(parents_of(profile, repositories.all))
     copy_readable(profile, copy)
-    for line in lines:
-        name, colon, path = line.text.strip().rpartition(":")
-        parent = (tops.get(name) if colon else profile) or copy / "absent"
-        if not (parent / path).is_dir():
-            remedy = "mend the profile's parent file, or choose another profile"
-            raise line.problem("InvalidParent", f"no profile {line.text.strip()!r}", remedy).error()
-        (copy / f"parent-{line.number}").symlink_to(parent / path)
-    write_readable(copy / "parent", "".join(f"parent-{line.number}\n" for line in lines))
+    for number, parent in enumerate(parents):
+        (copy / f"parent-{number}").symlink_to(parent)
+    write_readable(copy / "parent", "".join(f"parent-{n}\n" for n in range(len(parents))))
     return copy
 
 

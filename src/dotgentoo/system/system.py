@@ -14,7 +14,6 @@ from typing import Any
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
-from ..compat.trees import open_trees
 from ..config.flags import UseRules
 from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
 from ..config.package_env import EVERY_PACKAGE, PackageEnv
@@ -103,8 +102,7 @@ class System:
         self.uses_git = False
         self._supplied: dict[str, list[Supplied]] = {}
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
-        self.trees = open_trees(repositories.all, self.mirrors)
-        self.catalog = Catalog(self.trees)
+        self.catalog = Catalog(repositories.all, self.mirrors)
         if self.host_tools and not repositories.embedded:
             for warning in self.host_tools.misspelt(self.catalog.versions):
                 notify(f"warning: {warning}")
@@ -170,6 +168,11 @@ class System:
             return [p for p in self.supplied(key) if p.tool.build_only and not shadowed]
 
         return InstalledDatabase(self.directory / "dotgentoo/empty", build_only)
+
+    @property
+    def trees(self) -> dict[str, Any]:
+        """pkgcore's repositories, by name."""
+        return self.catalog.trees
 
     @property
     def repository_name(self) -> str:

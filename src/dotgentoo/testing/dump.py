@@ -26,11 +26,11 @@ def _from_portage(cpv: str) -> list[str]:
 def _from_pkgcore(cpv: str) -> list[str]:
     from pkgcore.ebuild.cpv import VersionedCPV
 
-    from ..compat.launcher import configured_trees
+    from ..compat.launcher import configured_repositories
     from ..repos.catalog import Catalog
 
-    trees = configured_trees(Path(os.environ["DOTGENTOO_CONFIG"]))
-    for source in Catalog(trees).versions(VersionedCPV(cpv).key):
+    repositories = configured_repositories(Path(os.environ["DOTGENTOO_CONFIG"]))
+    for source in Catalog(repositories).versions(VersionedCPV(cpv).key):
         if source.cpvstr == cpv:
             if source.broken:
                 sys.exit(source.broken)

@@ -98,11 +98,12 @@ class Attempt:
         while not self._partial.must_restart:
             if self._queue:
                 for requirement in self._configure(self._queue.popleft()):
-                    if isinstance(requirement.node, AtomGroup):
+                    node = requirement.node
+                    if isinstance(node, AtomGroup):
                         choices.append(requirement)
-                    elif requirement.node.blocks:
+                    elif node.blocks:
                         blockers.append(requirement)
-                    else:
+                    elif self._ways_out or not self._leads_back(node):
                         self._meet(requirement)
             elif choices or blockers:
                 self._meet((choices or blockers).popleft())
@@ -114,6 +115,14 @@ class Attempt:
                 self._complete_tools()
             else:
                 return
+
+    def _leads_back(self, atom: Atom) -> bool:
+        """Whether a package that the walk has passed meets it, as is true of most atoms."""
+        found = self._state.find(atom)
+        if found is None or found.package not in self._reached:
+            return False
+        self._knowledge.budget.spend()
+        return not (found.package.installed and self._prefers_ebuild(found.package))
 
     def _configure(self, package: Source) -> tuple[Requirement, ...]:
         """Give a package valid flags, and return what it requires with them."""
@@ -133,6 +142,8 @@ class Attempt:
         """False if flags had to flip first."""
         partial, visibility = self._partial, self._system.visibility
         use = partial.use[package]
+        if self._knowledge.candidates.is_accepted(package, use):
+            return True
         why = Incompatibility(decisions={slot_decision(package)})
         if refusal := visibility.refusal(package, use):
             why.rejections.append(Rejection("refused", package, refusal))

@@ -51,6 +51,8 @@ class Candidates:
         self._for_package: dict[Source, Candidate] = {}
         self._for_atom: dict[tuple[Atom, Source], Candidate] = {}
         self._masked: dict[Package, bool] = {}
+        self._accepted: dict[tuple[Source, frozenset[str]], bool] = {}
+        self._first_free: dict[Atom, Candidate] = {}
 
     def flip(self, package: Source, flag: str) -> Concession | Rejection:
         """What it takes to give a flag the value that it is not configured with."""
@@ -71,6 +73,14 @@ class Candidates:
     def is_masked(self, package: Package) -> bool:
         if (known := self._masked.get(package)) is None:
             known = self._masked[package] = self._system.visibility.mask(package) is not None
+        return known
+
+    def is_accepted(self, package: Source, use: frozenset[str]) -> bool:
+        """Whether its licences, properties and restrictions all are."""
+        if (known := self._accepted.get((package, use))) is None:
+            visibility = self._system.visibility
+            against = visibility.refusal(package, use) or visibility.missing_licenses(package, use)
+            known = self._accepted[package, use] = not against
         return known
 
     def alone(self, package: Source) -> Candidate:
@@ -106,11 +116,17 @@ class Candidates:
 
     def ranked(self, atom: Atom, demoted: set[Package]) -> Iterator[Candidate]:
         """Cheapest first, then highest. Metadata is read only as far as the caller goes."""
+        first = self._first_free.get(atom)
+        if first and first.package not in demoted:
+            yield first
         later = []
         for source in self._universe.sources(atom):
             candidate = self.meeting(atom, source)
+            if candidate.cost == Cost.FREE:
+                self._first_free.setdefault(atom, candidate)
             if candidate.cost == Cost.FREE and source not in demoted:
-                yield candidate
+                if candidate is not first:
+                    yield candidate
             else:
                 later.append(candidate)
         yield from sorted(

@@ -63,7 +63,7 @@ class Outdated:
             return False
         for atom in self._atoms(Build(source, self._universe.system.flags.of(source).use)):
             former = [old for old in bound if old.key == atom.key]
-            if former and atom.text.endswith("=") and (there := self._state.matching(atom)):
+            if former and atom.binds_slot and (there := self._state.matching(atom)):
                 best = max((build.package for build in there), key=lambda package: package.raw)
                 if not any(old.names(best) for old in former):
                     return True
@@ -104,39 +104,43 @@ class Outdated:
         same = source.fullver == installed.fullver
         return same and self._candidates.alone(source).cost == Cost.FREE
 
+    def _updates_of(self, package: Package, node: Node, nodes: list[Node]) -> tuple[Source, ...]:
+        """For a package that meets one of an owner's ``nodes``."""
+        if not isinstance(package, Installed) or isinstance(package, Supplied):
+            return ()
+        ways = [atom for atom in leaves(node) if atom.key == package.key and not atom.blocks]
+        others = (other for other in nodes if isinstance(other, Atom) and other is not node)
+        limits = [
+            other
+            for other in others
+            if not other.blocks and other.key == package.key and other.names(package)
+            if ":" not in other.text.rstrip(":=*")
+        ]
+        return tuple(s for s in self._better(package, ways, limits) if self._is_open(s, package))
+
+    def _providers(self, nodes: list[Node]) -> Iterator[tuple[Node, Build]]:
+        state = self._state
+        for node in nodes:
+            atoms = state.support(node) if state.holds(node, tolerant=True) else ()
+            yield from ((node, state.matching(atom)[0]) for atom in atoms if not atom.blocks)
+
     def find(self, settled: Container[Package]) -> Iterator[Update]:
         """Nearest to the project first. What lies behind one depends on its new version."""
-        state, queue = self._state, list(self._start)
+        queue = list(self._start)
         seen, offered = set(queue), set()
         for build in queue:
             nodes = self._nodes(build)
-            for node in (node for node in nodes if state.holds(node, tolerant=True)):
-                for atom in (atom for atom in state.support(node) if not atom.blocks):
-                    provider = state.matching(atom)[0]
-                    package = provider.package
-                    versions: tuple[Source, ...] = ()
-                    if isinstance(package, Installed) and not isinstance(package, Supplied):
-                        ways = [a for a in leaves(node) if a.key == atom.key and not a.blocks]
-                        limits = [
-                            other
-                            for other in nodes
-                            if isinstance(other, Atom) and other is not node and not other.blocks
-                            if other.key == atom.key
-                            and other.names(package)
-                            and ":" not in other.text.rstrip(":=*")
-                        ]
-                        versions = tuple(
-                            s
-                            for s in self._better(package, ways, limits)
-                            if s not in settled and self._is_open(s, package)
-                        )
-                    if versions and package not in offered:
-                        offered.add(package)
-                        yield Update(package, versions)
-                    stays = not versions or versions[0].slot != package.slot
-                    if stays and provider not in seen:
-                        seen.add(provider)
-                        queue.append(provider)
+            for node, provider in self._providers(nodes):
+                package = provider.package
+                better = self._updates_of(package, node, nodes)
+                versions = tuple(source for source in better if source not in settled)
+                if versions and package not in offered:
+                    offered.add(package)
+                    yield Update(package, versions)
+                stays = not versions or versions[0].slot != package.slot
+                if stays and provider not in seen:
+                    seen.add(provider)
+                    queue.append(provider)
 
     def _is_open(self, source: Source, outdated: Package) -> bool:
         """Whether its slot is empty or the outdated package's. Others are updated on their own."""
