@@ -37,6 +37,9 @@ def _declared(overlay: Overlay, directory: Path, problems: list[Problem]) -> Hos
     except InputError as error:
         priority = None
         problems.append(Problem("InvalidIni", error.message, error.path or directory, error.line))
+    if (setting := overlay.find("eclass-overrides")) and setting.value:
+        message = "eclass-overrides is ignored; name that repository in masters instead"
+        problems.append(Problem("InvalidIni", message, setting.path, setting.line))
     masters = tuple(overlay.get("masters").split()) if overlay.find("masters") else None
     path = directory / os.path.expanduser(overlay.get("location"))
     return HostRepository(path, priority, masters)

@@ -13,7 +13,6 @@ from pkgcore.ebuild.errors import InvalidCPV
 
 from ..compat.repository import Repository, is_supported
 from ..config.packages import Source
-from ..config.tables import profile_lines
 from ..util import progress
 from .md5_cache import Md5Cache
 
@@ -47,12 +46,6 @@ class Catalog:
 
         return open_trees(self._repositories, self._mirrors)
 
-    @cached_property
-    def _categories(self) -> set[str]:
-        """As in Portage, a category that one repository lists is valid in all."""
-        files = (repository.path / "profiles/categories" for repository in self._repositories)
-        return {line.text.strip() for file in files for line in profile_lines(file)}
-
     def _metadata(self, source: Source) -> Mapping[str, str]:
         entry = self._caches[source.repo_id].entry(source.cpvstr, str(source.path))
         eapi = entry and entry.get("SLOT") and EAPI.known_eapis.get(entry.get("EAPI") or "0")
@@ -69,7 +62,7 @@ class Catalog:
         if key not in self._by_key:
             category = key.partition("/")[0]
             found = []
-            for repository in self._repositories if category in self._categories else ():
+            for repository in self._repositories:
                 directory = f"{repository.path}/{key}"
                 for file in _ebuilds_in(directory):
                     with suppress(InvalidCPV):

@@ -1,18 +1,20 @@
 """Lays a project over a root, so that the root's own emerge needs nothing from outside."""
 
+import json
 import os
 import subprocess
 from pathlib import Path
 
 from ..config.makeconf import INCREMENTALS, LOCATIONS, read_layer, read_variables, render
 from ..format import Project
-from ..format.entries import PackageSettings
+from ..format.entries import DIRECTORIES, PackageSettings
 from ..format.lock import read_lock
 from ..format.overlays import read_repos_conf
 from ..store.config import read_config
-from ..store.hashing import hash_document
+from ..store.hashing import hash_document, hash_file
 from ..system import System, open_system
 from ..system.config_dir import write_package_files
+from ..system.package_files import write_env_and_patches
 from ..system.system import workspace
 from ..util.errors import Notify
 from ..util.files import (
@@ -109,6 +111,24 @@ def _write_make_conf(system: System, root: Path) -> dict[str, str]:
     return variables
 
 
+def _copy_build_settings(files: Path, root: Path) -> str:
+    """The project's ``env`` and ``patches`` replace those of the last run. Returns their hash."""
+    portage = within(root, "etc/portage")
+    listing = portage / f".{_OURS}-files"
+    for name in json.loads(listing.read_text()) if listing.exists() else ():
+        within(root, f"etc/portage/{name}").unlink(missing_ok=True)
+    paths = (path for part in DIRECTORIES for path in sorted((files / part).rglob("*")))
+    ours = {str(path.relative_to(files)): path for path in paths if path.is_file()}
+    write_atomically(listing, json.dumps(list(ours)), 0o644)
+    for name, path in ours.items():
+        make_readable_directory((copy := within(root, f"etc/portage/{name}")).parent)
+        write_atomically(copy, path.read_bytes(), 0o644)
+    entries = files / "package.env"
+    _put(root, entries.name, text := entries.read_text() if entries.exists() else "")
+    sums = {name: hash_file(path) for name, path in ours.items()}
+    return hash_document("build-settings", [text, sums]) if ours else ""
+
+
 def configure(machine: Machine, project: Project, notify: Notify) -> None:
     root = machine.root.resolve()
     pin = read_lock(project.directory).stage
@@ -122,11 +142,14 @@ def configure(machine: Machine, project: Project, notify: Notify) -> None:
             write_package_files(system, scratch / "files", PackageSettings())
             for file in (scratch / "files").iterdir():
                 _put(root, file.name, file.read_text())
+            write_env_and_patches(system, scratch / "settings")
+            settings = _copy_build_settings(scratch / "settings", root)
             variables = _write_make_conf(system, root)
-    # Portage compares a binary package's USE, but not its compiler's flags.
+    # Portage compares a binary package's USE, but not its compiler's flags or its patches.
     compiling = {
         n: v for n, v in variables.items() if n.endswith("FLAGS") or n in ("CC", "CXX", "FC")
     }
+    compiling |= {"settings": settings} if settings else {}
     machine.note(packages_for=hash_document("flags", compiling)[:12] if compiling else "")
     remove_tree(source := within(root, SOURCE))
     server = [machine.top / "roots", Path(os.environ["CACHE"]), read_config().store]
