@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from dotgentoo.config import depspec
 from dotgentoo.ebin.builds import read_build
-from dotgentoo.ebin.containers import DamagedError
 from dotgentoo.ebin.nesting import admitting, selecting
+from dotgentoo.repos.containers import DamagedError
 from tests.support.packages import xpak
 from tests.support.site import cli, contents, write
 

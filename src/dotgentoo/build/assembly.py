@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..config.host import REPOSITORY_VARIABLES
-from ..merge.backends import binary_job
 from ..merge.logs import Output, failure, notices, run_logged
+from ..merge.managers import binary_job
 from ..merge.pkgcore_limits import refuse_unsupported
 from ..plan.model import Plan, Step
 from ..plan.universe import Build

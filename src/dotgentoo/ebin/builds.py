@@ -10,7 +10,7 @@ from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV, MalformedAtom
 
 from ..config import depspec
-from .containers import DamagedError
+from ..repos.containers import DamagedError
 
 DEPENDENCY_KEYS = ("RDEPEND", "PDEPEND", "IDEPEND")
 _NAME = r"[A-Za-z0-9_][\w+.-]*"

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from pkgcore.binpkg.xpak import Xpak
 
+from ..repos.containers import DamagedError, Member
 from .builds import Build
-from .containers import DamagedError, Member
 
 LAYOUT = "[structure]\n0=content-hash SHA512 8:8\n"
 #: The flag that selects each optional kind of bundle.

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..repos.containers import Container, DamagedError, containers_in
 from ..repos.staging import REPOSITORY_NAME
 from ..store.hashing import hash_document
 from ..util.errors import InputError, Notify
@@ -14,7 +15,6 @@ from ..util.files import locked, scratch_directory, write_atomically
 from ..util.version import __version__
 from .builds import Build, read_build
 from .bundles import LAYOUT, Bundle, is_in, store_bundles
-from .containers import Container, DamagedError, containers_in
 from .ebuilds import Ebin, Variant, switchable
 from .nesting import Combination
 from .repository import publish, repository_files

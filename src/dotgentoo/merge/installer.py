@@ -16,8 +16,8 @@ from ..system.stock_tools import prepare_root, refuse_foreign_slash
 from ..util.errors import ACCEPTED_BY, BuildError, InputError, NoPlanError
 from ..util.files import locked
 from ..util.logs import last_words
-from .backends import BACKENDS, Job, pkgcore_jobs, portage_jobs
 from .logs import Output, failure, notices, run_logged, unknown_commands
+from .managers import BACKENDS, Job, pkgcore_jobs, portage_jobs
 from .pkgcore_limits import refuse_unsupported
 
 _LOST_TOOL = re.compile(r"usr/(bin/python[\d.]*|share/elt-patches\S*): No such file")
