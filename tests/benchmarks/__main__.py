@@ -4,12 +4,22 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import bench_blas, bench_ebin, bench_id, bench_lint, bench_plan, bench_server, bench_store
+from . import (
+    bench_blas,
+    bench_ebin,
+    bench_id,
+    bench_install,
+    bench_lint,
+    bench_plan,
+    bench_server,
+    bench_store,
+)
 from .synthetic import make_system
 
 bench_id.main()
 bench_blas.main()
 bench_store.main()
+bench_install.main()
 bench_server.main()
 bench_ebin.main()
 with tempfile.TemporaryDirectory() as scratch:

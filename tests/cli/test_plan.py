@@ -30,8 +30,14 @@ def test_json(site):
     plan = site.plan_json("--use", "-x y")
     assert plan["changes"] == NO_CHANGES
     assert plan["steps"] == [
-        {"cpv": "t/a-1", "repo": "gentoo", "use": [], "temporary": False},
-        {"cpv": "t/project-99999", "repo": "project-dotgentoo", "use": ["y"], "temporary": False},
+        {"cpv": "t/a-1", "repo": "gentoo", "use": [], "temporary": False, "binary": False},
+        {
+            "cpv": "t/project-99999",
+            "repo": "project-dotgentoo",
+            "use": ["y"],
+            "temporary": False,
+            "binary": False,
+        },
     ]
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from pkgcore.ebuild.atom import atom
 
-from dotgentoo.compat import domains, launcher, patching, scanner, startup, trees
+from dotgentoo.compat import domains, launcher, patching, pmerge_worker, scanner, startup, trees
 from dotgentoo.util.errors import DotgentooError
 
 from .runner import in_fork, make_site
@@ -45,6 +45,8 @@ USERS = {
     "metadata": read_metadata,
     "threads": lambda site: trees.allow_metadata_in_threads(),
     "exporting": export,
+    "deciding": lambda site: domains.deciding_domain(bool, bool),
+    "worker": lambda site: pmerge_worker._merge_in_turn(None, site.root),
 }
 
 

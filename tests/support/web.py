@@ -15,6 +15,10 @@ class Handler(BaseHTTPRequestHandler):
         if not file.is_file():
             self.send_error(404)
             return
+        if self.headers.get("If-None-Match") == f'"{file.stat().st_mtime_ns}"':
+            self.send_response(304)
+            self.end_headers()
+            return
         content = file.read_bytes()
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.send_response(206 if start else 200)

@@ -14,6 +14,7 @@ RDEPEND="
 	>=app-portage/gemato-20[${PYTHON_USEDEP}]
 	dev-python/lxml[${PYTHON_USEDEP}]
 	>=dev-python/pyelftools-0.33[${PYTHON_USEDEP}]
+	dev-python/rich[${PYTHON_USEDEP}]
 	dev-python/shtab[${PYTHON_USEDEP}]
 	>=dev-python/snakeoil-0.10.11[${PYTHON_USEDEP}]
 	<dev-python/snakeoil-0.12[${PYTHON_USEDEP}]

@@ -4,22 +4,23 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..config.host import REPOSITORY_VARIABLES
-from ..merge.logs import Output, failure, notices, run_logged
-from ..merge.managers import binary_job
+from ..merge.managers import Job
 from ..merge.pkgcore_limits import refuse_unsupported
-from ..plan.model import Plan, Step
-from ..plan.universe import Build
+from ..merge.precedence import Task
+from ..merge.session import Manner, Session
+from ..plan.model import Plan
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
 from ..store.relocation import build_prefix, link_prefix, relocate
+from ..store.sharing import Caches, Entry
 from ..store.store import Store
 from ..system import System
 from ..system.furnishing import furnish, furnished_files, unfurnish
@@ -28,9 +29,11 @@ from ..system.hosttools.probing import overrides_file
 from ..system.place import Place, unfit_for_prefix
 from ..system.stock_tools import prepare_root
 from ..util.errors import BuildError
-from ..util.files import remove_tree
+from ..util.files import link_or_copy, remove_tree
 from ..util.locations import shipped
 from .keys import Keys
+from .layers import pack_layer, unpack_layer
+from .sharing import package_in, receive
 
 # What merging leaves in a root, beside the packages' own files.
 _RESIDUE = (
@@ -48,70 +51,125 @@ def _name(cpv: str, kind: str, inputs: Any) -> str:
     return f"{re.sub('^[+.]', '_', cpv.partition('/')[2])}-{hash_document(kind, inputs)}"
 
 
-class Builder:
+class Builder(Session):
     """The system's place must be empty, and on the store's file system."""
 
     def __init__(
-        self, system: System, plan: Plan, store: Store, backend: str, output: Output | None
+        self,
+        system: System,
+        plan: Plan,
+        store: Store,
+        backend: str,
+        manner: Manner,
+        caches: Caches,
+        *,
+        test: bool = False,
     ) -> None:
+        """``test`` runs the project's tests, and no others."""
         if backend == "pkgcore":
             refuse_unsupported(system, plan)
-        self._system = system
-        self._plan = plan
+        super().__init__(system, plan, backend, manner, cached=True)
         self._store = store
-        self._backend = backend
-        self._output = output
-        self._steps = list(Keys(system, backend).of_steps(plan))
+        self._caches = caches
+        self._inputs = [
+            inputs | ({"test": True} if test and step.build == plan.target else {})
+            for step, inputs in Keys(system, backend).of_steps(plan)
+        ]
+        self._names = [
+            _name(step.cpv, "package-build", inputs)
+            for step, inputs in zip(plan.steps, self._inputs, strict=True)
+        ]
+        self._looked_up: set[str] = set()
 
-    def _run(
-        self, step: Step, directory: Path, log: Path, *, from_source: bool, test: bool
-    ) -> None:
-        system = self._system
-        job = binary_job(system, step, directory, self._backend, from_source=from_source, test=test)
-        furnish(system, self._plan.packages, {step.build.package.slot_atom})
-        if run_logged(job.command, job.environment, log, self._output if from_source else None):
-            raise failure(log, step.cpv)
-        for notice in notices(log):
-            system.notify(notice)
+    def _look_in_caches(self, task: Task) -> None:
+        name, system = self._names[task.number], self.system
+        if not self._caches or name in self._looked_up or self._store.find_artifact(name):
+            return
+        self._looked_up.add(name)
+        prefix = str(system.root) if system.place.is_prefix else ""
 
-    def _merge(self, step: Step, inputs: Any) -> Path:
-        """Returns the directory of its binary package."""
-        artifact = _name(step.cpv, "package-build", inputs)
-        log = record_of(self._store, artifact) / "build.log"
+        def take(entry: Entry) -> None:
+            def make(directory: Path) -> None:
+                receive(entry, prefix, directory / f"{task.step.cpv}.tbz2")
+
+            produce(self._store, name, self._inputs[task.number], make)
+            system.notify(f">>> Fetched {task.step.cpv} from the cache")
+
+        with self._store.scratch() as scratch:
+            self._caches.use(name, scratch, take)
+
+    def fetch(self, task: Task) -> None:
+        if not task.step.binary:
+            self._look_in_caches(task)
+        if self._store.find_artifact(self._names[task.number]) is None:
+            super().fetch(task)
+
+    def carry_out(self, task: Task, wait_for_turn: Callable[[], None]) -> str | None:
+        step, name, inputs = task.step, self._names[task.number], self._inputs[task.number]
+        log = record_of(self._store, name) / "build.log"
+        if step.binary:
+            self.display.started(task, "Installing the binary")
+            self.merge(task, Job(), log, wait_for_turn)
+            return "Merged"
         built = False
 
         def build(directory: Path) -> None:
             nonlocal built
-            self._system.notify(f">>> Building {step.cpv}::{step.repo}")
-            self._run(step, directory, log, from_source=True, test="test" in inputs)
-            if not any(directory.glob("*/*.tbz2")):
+            self.display.started(task, "Building")
+            self.merge(task, Job(directory, test="test" in inputs), log, wait_for_turn)
+            if package_in(directory) is None:
                 raise BuildError(step.cpv, None, log, [], "to leave a binary package")
             built = True
 
-        place = produce(self._store, artifact, inputs, build)
-        if not built:
-            self._system.notify(f">>> Reusing {step.cpv}")
-            # Both managers write an index beside the packages.
-            with self._store.scratch() as scratch:
-                for package in place.glob("*/*.tbz2"):
-                    (copy := scratch / package.relative_to(place)).parent.mkdir()
-                    shutil.copyfile(package, copy)
-                self._run(step, scratch, log.with_name("merge.log"), from_source=False, test=False)
-        return place
+        self._look_in_caches(task)
+        place = produce(self._store, name, inputs, build)
+        if built:
+            return "Merged"
+        self.display.started(task, "Reusing")
+        # Both managers write an index beside the packages.
+        with self._store.scratch() as scratch:
+            for package in place.glob("*/*.tbz2"):
+                (copy := scratch / package.relative_to(place)).parent.mkdir()
+                link_or_copy(package, copy)
+            job = Job(scratch, True, features=["-binpkg-request-signature"])
+            self.merge(task, job, log.with_name("merge.log"), wait_for_turn)
+        return None
 
-    def merge_plan(self, *, test: bool = False) -> dict[Build, Path]:
-        """Gives each binary package. ``test`` runs the project's tests, and no others."""
-        prepare_root(self._system)
-        places = {}
-        for step, inputs in self._steps:
-            tested = {"test": True} if test and step.build == self._plan.target else {}
-            places[step.build] = self._merge(step, inputs | tested)
-        return places
+    def _merge_dependencies(self, tasks: list[Task]) -> None:
+        """They are kept as one archive, so that an edit of the project costs one build."""
+        root, names = self.system.root, self._names[: len(tasks)]
+        description = {"packages": names, "prefix": self.system.place.is_prefix and str(root)}
+        layer = f"dependencies-0-{hash_document('dependency-layer', description)}"
+        if place := self._store.find_artifact(layer):
+            self.start_loading()
+            self.system.notify("\n".join(f">>> Reusing {task.step.cpv}" for task in tasks))
+            unpack_layer(place, root)
+            for name in (layer, *(n for n in names if self._store.artifact_path(n).is_dir())):
+                self._store.tag(name)
+            prepare_root(self.system)
+        else:
+            self.run(tasks)
+            produce(self._store, layer, description, partial(pack_layer, root), ["transient"])
+
+    def merge_plan(self) -> Path:
+        """Gives the directory of the project's binary package."""
+        self._store.hold(*self._names)
+        prepare_root(self.system)
+        # The project is among the steps that read the working tree, and is mostly the last.
+        first_own = next(n for n, inputs in enumerate(self._inputs) if inputs["working tree"])
+        with self.running():
+            if first_own:
+                self._merge_dependencies(self.tasks[:first_own])
+            self.run(self.tasks[first_own:])
+        builds = [step.build for step in self.plan.steps]
+        return self._store.artifact_path(
+            dict(zip(builds, self._names, strict=True))[self.plan.target]
+        )
 
     def _assemble(self, artifact: str, directory: Path) -> None:
-        system, root = self._system, self._system.root
+        system, root = self.system, self.system.root
         self.merge_plan()
-        furnish(system, self._plan.packages)
+        furnish(system, self.plan.packages)
         unfurnish(system)
         excluded = (*_NOT_FOR_PROFILES, *furnished_files(root))
         rules = [["symlink", "**"], *(["exclude", path] for path in excluded)]
@@ -128,11 +186,11 @@ class Builder:
             shutil.move(entry, directory)
 
     def build_artifact(self, tags: Iterable[str]) -> str:
-        system = self._system
+        system = self.system
         description = {
             "id": system.project.id,
             "pins": {name: origin.key for name, origin in system.origins.items() if origin.key},
-            "packages": [_name(step.cpv, "package-build", inputs) for step, inputs in self._steps],
+            "packages": self._names,
         }
         artifact = _name(system.project.cpv, "project-build", description)
         produce(self._store, artifact, description, partial(self._assemble, artifact), tags)

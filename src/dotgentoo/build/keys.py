@@ -8,15 +8,15 @@ from typing import Any
 
 from ..config.makeconf import LOCATIONS, stack
 from ..config.packages import Source
-from ..format.entries import DIRECTORIES
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
 from ..plan.model import Plan, Step
-from ..plan.universe import Build, InstalledState, Universe
+from ..plan.universe import Build, InstalledState
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
 from ..system.hosttools.probing import overrides_file
 from ..system.installed import Supplied
+from ..system.package_files import own_build_files
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The
@@ -25,9 +25,10 @@ _WITHOUT_EFFECT = LOCATIONS | set(
     """
     ACCEPT_KEYWORDS ACCEPT_LICENSE ACCEPT_PROPERTIES ACCEPT_RESTRICT EMERGE_DEFAULT_OPTS
     FETCHCOMMAND GENTOO_MIRRORS GNUMAKEFLAGS MAKEOPTS NINJAOPTS PORTAGE_BINHOST PORTAGE_NICENESS
-    RESUMECOMMAND USE USE_EXPAND
+    CCACHE_DIR RESUMECOMMAND USE USE_EXPAND
     """.split()
 )
+_BINARY_IDENTITY = ("BUILD_ID", "BUILD_TIME", "MD5", "SHA1", "SIZE")
 #: What else in a configuration directory builds read.
 HOST_EXTRAS = ("bashrc", "env", "package.env", "patches", "savedconfig")
 
@@ -47,6 +48,10 @@ class Keys:
         self._backend = backend
         self._hash_of = cache(_hash_of)
 
+    def _portable(self, value: str) -> str:
+        """A build can be made over for any prefix of the same length, as in another store."""
+        return value.replace(str(self._system.root), "${EPREFIX}")
+
     @cached_property
     def _surroundings(self) -> str:
         system = self._system
@@ -63,10 +68,12 @@ class Keys:
         ]
         document = {
             "variables": {
-                n: v for n, v in variables.items() if n not in _WITHOUT_EFFECT and n not in groups
+                name: self._portable(value)
+                for name, value in variables.items()
+                if name not in _WITHOUT_EFFECT and name not in groups
             },
             "manager": self._backend,
-            "prefix": str(system.root) if system.place.is_prefix else None,
+            "prefix": len(os.fsencode(system.root)) if system.place.is_prefix else None,
             "overrides": self._hash_of(overrides_file()),
             "features": os.environ.get("FEATURES", ""),
             "files": [self._hash_of(path) for path in extras],
@@ -85,8 +92,7 @@ class Keys:
         return hash_tree(self._system.package_root, skip, empty_directories=False)
 
     def _recipe(self, package: Source) -> dict[str, Any]:
-        eclasses = self._system.trees[package.repo_id].eclass_cache.eclasses
-        scripts = [package.path, *(Path(eclasses[name].path) for name in sorted(package.inherited))]
+        scripts = [package.path, *(self._eclass(package, n) for n in sorted(package.inherited))]
         reads_tree = package is self._system.target or any(
             b"DOTGENTOO_PACKAGE_ROOT" in script.read_bytes() for script in scripts
         )
@@ -108,27 +114,26 @@ class Keys:
         """What package.env sets for it, and the project's patches and bashrc files for it."""
         system = self._system
         ignored = _WITHOUT_EFFECT | set(system.flags.groups)
-        variables = {n: v for n, v in system.package_env.of(package).items() if n not in ignored}
-        names = (
-            package.key,
-            f"{package.key}-{package.version}",
-            package.cpvstr,
-            f"{package.cpvstr}-r0",
-        )
-        files = {
-            str(path.relative_to(system.project.directory)): self._hash_of(path)
-            for top in settings_directories(system.project.directory)
-            for part in DIRECTORIES
-            for name in names
-            for slot in ("", f":{package.slot}")
-            if (path := top / part / f"{name}{slot}").exists()
-        }
+        own = system.package_env.of(package)
+        variables = {n: self._portable(v) for n, v in own.items() if n not in ignored}
+        paths = own_build_files(package, settings_directories(system.project.directory))
+        files = {str(p.relative_to(system.project.directory)): self._hash_of(p) for p in paths}
         return {"own settings": [variables, files]} if variables or files else {}
+
+    def _homes(self, package: Source) -> list[Path]:
+        """Its repository, and then that one's masters."""
+        by_name = {repository.name: repository for repository in self._system.repositories.all}
+        own = by_name[package.repo_id]
+        return [own.path, *(by_name[master].path for master in own.masters)]
+
+    def _eclass(self, package: Source, name: str) -> Path:
+        own, *masters = self._homes(package)
+        paths = (home / f"eclass/{name}.eclass" for home in (own, *reversed(masters)))
+        return next(filter(Path.is_file, paths))
 
     def _tops(self, package: Source) -> list[Path]:
         """Where it could load elibs from. Which ones it loads, only the build can tell."""
-        tree = self._system.trees[package.repo_id]
-        return [Path(t.location) for t in (tree, *tree.masters)] * ("elib" in package.inherited)
+        return self._homes(package) if "elib" in package.inherited else []
 
     @staticmethod
     def _downloads(package: Source) -> list[str]:
@@ -139,7 +144,7 @@ class Keys:
 
     def of_steps(self, plan: Plan) -> Iterable[tuple[Step, dict[str, Any]]]:
         """Each step with its inputs, which include those of all that it is built against."""
-        universe = Universe(self._system)
+        universe = plan.state.universe
         state: InstalledState = universe.start.copy()
         hashes: dict[Build, str] = {}
         for step in plan.steps:
@@ -157,6 +162,8 @@ class Keys:
                 "surroundings": self._surroundings,
                 "dependencies": sorted(hashes[build] for build in closure),
             }
+            if binary := step.binary_package:
+                inputs["binary"] = {key: binary.get(key) for key in _BINARY_IDENTITY}
             hashes[step.build] = hash_document("package-build", inputs)
             state.put(step.build)
             yield step, inputs

@@ -60,6 +60,10 @@ def add_store_actions(parser: ArgumentParser) -> None:
         "prefix", "in a build: link all dependencies into a directory, and print its settings"
     )
     prefix.add_argument("directory", metavar="DIR", help="a new directory")
+    add = action("push", "publish signed builds, for --cache").add_argument
+    add("destination", metavar="DEST", help="a directory, HOST:PATH or an rsync:// URL")
+    add("artifacts", nargs="*", metavar="ARTIFACT", help="what build printed (default: all)")
+    add("--key", metavar="ID", help="sign with this key")
     add = action("gc", "remove what is no longer kept").add_argument
     add("-n", "--dry-run", action="store_true", help="only list what would be removed")
     add(

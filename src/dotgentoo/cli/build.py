@@ -10,18 +10,21 @@ from ..repos.sync import Fetcher
 from ..store.store import Store, checked_tags
 from ..util.locations import absolute
 from .common import accepted_kinds, keyring_of, open_for, project_of
-from .console import echo, notify, paint, print_json
+from .console import notify, paint, print_json
 
 
 def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> str:
     from ..build.assembly import Builder, empty_place, watched_places
     from ..merge.installer import require_accepted
     from ..plan.report import render
+    from ..store.sharing import caches_of
+    from .building import manner_of, rescuing
     from .plan import plan_of
 
     with empty_place(store, prefix=True) as place:
         # The overlays have just been fetched.
         fixed = {"root": None, "prefix": None, "offline": True, "onlydeps": False}
+        fixed["binhosts_offline"] = options.offline
         settings = Namespace(**vars(options) | fixed | {place.kind: place.path})
         with open_for(project, settings) as system:
             plan, accept = plan_of(system, settings), accepted_kinds(options)
@@ -29,9 +32,14 @@ def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> st
                 changes = render.as_changes(plan, accept, paint)
                 notify("\n".join(["the plan needs changes:", *changes]))
             require_accepted(plan, accept)
-            output = None if options.quiet else echo
-            builder = Builder(system, plan, store, options.backend, output)
-            artifact = builder.build_artifact(options.tag)
+            caches = caches_of(
+                store, options.cache, keyring_of(options), notify, offline=options.offline
+            )
+            builder = Builder(
+                system, plan, store, options.backend, manner_of(system, options), caches
+            )
+            with rescuing(options):
+                artifact = builder.build_artifact(options.tag)
             memo.note(artifact, watched_places(system))
             return artifact
 
@@ -46,7 +54,13 @@ def built(store: Store, options: Namespace) -> Path:
         lock = read_lock(project.directory)
         origins = locate(project, read_host_config(config), given, lock, fetcher, notify)
         request = [str(config), repr(origins), options.use, sorted(accepted_kinds(options))]
-        request += [options.backend, str(store.root)]
+        request += [
+            options.backend,
+            str(store.root),
+            options.usepkg,
+            options.getbinpkg,
+            options.from_source,
+        ]
         memo = Memo(project, request, [store.root])
         # A signature is checked every time: a key may have expired.
         artifact = None if keyring_of(options) else memo.recall()

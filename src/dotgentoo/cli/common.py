@@ -13,6 +13,7 @@ from .console import notify
 if TYPE_CHECKING:
     from ..format.lock import Lock
     from ..system import System
+    from ..system.system import BinaryChoice
 
 
 def accepted_kinds(options: Namespace) -> set[str]:
@@ -36,6 +37,17 @@ def keyring_of(options: Namespace) -> Path | None:
     return absolute(options.keyring) if options.keyring else None
 
 
+def _binary_choice(options: Namespace) -> "BinaryChoice":
+    from ..system.system import BinaryChoice
+
+    # Commands without these options, such as lint and lock, plan from ebuilds alone.
+    if getattr(options, "from_source", True):
+        return BinaryChoice(usepkg=False)
+    offline = getattr(options, "binhosts_offline", options.offline)
+    arguments = getattr(options, "emerge_arguments", ())
+    return BinaryChoice(options.usepkg or None, options.getbinpkg or None, offline, arguments)
+
+
 def open_for(
     project: Project,
     options: Namespace,
@@ -57,6 +69,7 @@ def open_for(
         offline=options.offline,
         keyring=keyring_of(options),
         notify=tell,
+        _binaries=_binary_choice(options),
         _directory=directory,
         _lock=lock,
         _run_ebuild=run_ebuild,

@@ -13,7 +13,8 @@ _COLOURS = {"red": 31, "green": 32, "yellow": 33, "blue": 34}
 
 def notify(message: str) -> None:
     sys.stdout.flush()
-    print(message if message.startswith(">>>") else f"dotgentoo: {message}", file=sys.stderr)
+    # In one piece, because builds report from several threads.
+    sys.stderr.write(f"{message}\n" if message.startswith(">>>") else f"dotgentoo: {message}\n")
 
 
 def showing_progress() -> AbstractContextManager[None]:

@@ -27,7 +27,8 @@ def _matches(options: Namespace) -> list[dict[str, Any]]:
     from ..format import read_project
     from ..format.empty import write_empty_project
     from ..format.entries import parse_atom
-    from ..repos.ebins import package_use_line, ranked
+    from ..repos.ebins import ranked
+    from ..repos.nearness import package_use_line
     from ..system.system import workspace
     from .common import open_for
 

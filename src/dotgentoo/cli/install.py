@@ -2,9 +2,10 @@ import sys
 from argparse import Namespace
 from contextlib import nullcontext
 
-from ..merge.installer import holding_root, install
+from ..merge.installer import carry_out, holding_root
+from .building import manner_of, rescuing
 from .common import accepted_kinds, system_of
-from .console import echo, notify
+from .console import notify
 from .plan import plan_of, save, show
 
 
@@ -15,6 +16,8 @@ def _confirmed() -> bool:
 
 
 def run(options: Namespace) -> int:
+    # The plan and the scheduler follow such arguments as --usepkg and --jobs.
+    options.emerge_arguments = options.rest if options.backend != "pkgcore" else ()
     with system_of(options) as system, nullcontext() if options.pretend else holding_root(system):
         plan = plan_of(system, options)
         status = show(system, plan, options)
@@ -24,12 +27,7 @@ def run(options: Namespace) -> int:
             notify("nothing was built")
             return 1
         save(system, plan, options)
-        install(
-            system,
-            plan,
-            backend=options.backend,
-            accept=accepted_kinds(options),
-            arguments=options.rest,
-            output=None if options.quiet else echo,
-        )
+        manner = manner_of(system, options)
+        with rescuing(options):
+            carry_out(system, plan, options.backend, accepted_kinds(options), options.rest, manner)
     return 0

@@ -6,7 +6,7 @@ from ..store.sources import Sources
 from ..store.store import Store
 from ..util.errors import NoPlanError
 from ..util.locations import absolute
-from .common import accepted_kinds, system_of
+from .common import accepted_kinds, keyring_of, system_of
 from .console import notify, paint, print_json
 
 
@@ -31,6 +31,8 @@ def run(options: Namespace) -> int:
             options.test,
             options.backend,
             prefix=bool(options.prefix),
+            caches=[url if "://" in url else str(absolute(url)) for url in options.cache],
+            keyring=keyring_of(options),
         )
         found = {}
         for result in matrix.run(rows, options.jobs, options.scheduler):

@@ -92,9 +92,37 @@ def _changes(parser: ArgumentParser) -> None:
     add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
 
 
+def _binaries(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-k", "--usepkg", action="store_true", help="use the binary packages of PKGDIR that fit")
+    add(
+        "-g", "--getbinpkg", action="store_true", help="as --usepkg, with those of the binhosts too"
+    )
+    add("--from-source", action="store_true", help="use none, whatever the configuration says")
+
+
+def _building(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-j", "--jobs", metavar="N", type=_positive, help="packages to build at once")
+    add("--keep-going", action="store_true", help="after a failure, build what does not need it")
+    add("--shell-on-failure", action="store_true", help="open a shell where a build has failed")
+    _quiet(parser)
+
+
+def _caches(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--cache",
+        metavar="URL",
+        action="append",
+        default=[],
+        help="look for builds there before building",
+    )
+
+
 def _planning(parser: ArgumentParser) -> None:
     _system(parser)
     _changes(parser)
+    _binaries(parser)
     add = parser.add_argument
     add(
         "-u",
@@ -153,7 +181,7 @@ def _install(parser: ArgumentParser) -> None:
     _manager(parser, None)
     add("-p", "--pretend", action="store_true", help="show the plan and stop")
     add("-a", "--ask", action="store_true", help="show the plan and ask before building")
-    _quiet(parser)
+    _building(parser)
     _format(parser)
 
 
@@ -217,8 +245,10 @@ def _shell(parser: ArgumentParser) -> None:
     _project(parser)
     _sources(parser)
     _changes(parser)
+    _binaries(parser)
     _manager(parser)
-    _quiet(parser)
+    _building(parser)
+    _caches(parser)
     add_tags(parser)
     parser.set_defaults(format="text")
 
@@ -298,6 +328,7 @@ def _matrix(parser: ArgumentParser) -> None:
     _system(parser)
     _allowing(parser)
     _manager(parser)
+    _caches(parser)
     add = parser.add_argument
     add("--flags", metavar="FLAGS", required=True, help="the flags to combine, such as a,b,c")
     add("--output", "--pkgdir", metavar="PKGDIR", help="where the packages go")

@@ -1,4 +1,6 @@
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 
 from ..config.host import is_gentoo
 from ..format.entries import parse_atom
@@ -14,15 +16,18 @@ from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
 
 
+def _planner(options: Namespace) -> Callable[[System], Plan]:
+    return partial(
+        make_plan,
+        onlydeps=options.onlydeps,
+        max_steps=options.max_steps or DEFAULT_STEPS,
+        update=getattr(options, "update", False),
+    )
+
+
 def plan_of(system: System, options: Namespace) -> Plan:
     try:
-        steps = options.max_steps or DEFAULT_STEPS
-        plan = make_plan(
-            system,
-            onlydeps=options.onlydeps,
-            max_steps=steps,
-            update=getattr(options, "update", False),
-        )
+        plan = _planner(options)(system)
     except NoPlanError as error:
         if options.format == "json":
             print_json(refusal_json(error))
@@ -47,13 +52,19 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     if not (system.place.is_prefix or is_gentoo() or unasked):
         notify(f"{system.root} is a root, built for /usr; programs run in place with --prefix DIR")
     changes = list(render.as_changes(plan, accept, paint))
+    misses = []
+    if system.binaries and options.format != "dot":
+        from ..plan.near_misses import near_misses
+
+        misses = near_misses(system, plan, _planner(options))
     if options.format == "json":
-        print_json(plan.to_json())
+        more = {"near_misses": [miss._asdict() for miss in misses]} if system.binaries else {}
+        print_json(plan.to_json() | more)
     elif options.format == "dot":
         print_lines(render.as_dot(plan))
     else:
         view = render.as_tree if getattr(options, "tree", False) else render.as_list
-        print_lines([*view(plan, system, paint), *changes])
+        print_lines([*view(plan, system, paint), *render.as_near_misses(misses), *changes])
     outgrown = (step.replaces.package for step in plan.steps if step.replaces)
     names = {old.key.partition("/")[2] for old in outgrown if isinstance(old, Supplied)}
     for name in sorted(names & {"cmake", "meson", "ninja"}):

@@ -78,6 +78,15 @@ def _prefix(store: Store, options: Namespace) -> int:
     return 0
 
 
+def _push(store: Store, options: Namespace) -> int:
+    from ..build.sharing import entries_of
+    from ..store.sharing import push
+
+    count = push(store, entries_of(store, options.artifacts), options.destination, options.key)
+    notify(f"pushed {count} build{'' if count == 1 else 's'}")
+    return 0
+
+
 def _gc(store: Store, options: Namespace) -> int:
     from ..store.collector import collect
 
@@ -96,6 +105,7 @@ _ACTIONS = {
     "resolve": _resolve,
     "host": _host,
     "prefix": _prefix,
+    "push": _push,
     "gc": _gc,
 }
 

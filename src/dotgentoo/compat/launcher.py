@@ -59,15 +59,14 @@ def _use_configuration(directory: Path) -> None:
 
     from .domains import deciding_domain, load_config
 
-    packages = os.environ.pop("DOTGENTOO_STEP_PACKAGES", None)
-    domain_class = None
-    if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
-        use = set(step_use.split())
-        domain_class = deciding_domain(lambda pkg: True, lambda pkg: (set(use), set(use), set()))
-    elif sys.argv[0] == "pmerge":
-        packages = _package_directory(directory)
-
     def load(prepend_sources: tuple[Any, ...] = (), **ignored: Any) -> Any:
+        packages = os.environ.pop("DOTGENTOO_STEP_PACKAGES", None)
+        domain_class = None
+        if (step_use := os.environ.pop("DOTGENTOO_STEP_USE", None)) is not None:
+            use = set(step_use.split())
+            domain_class = deciding_domain(lambda _: True, lambda _: (set(use), set(use), set()))
+        if packages is None and sys.argv[0] == "pmerge":
+            packages = _package_directory(directory)
         trees = configured_trees(directory)
         return load_config(directory, trees, domain_class, prepend_sources, packages)
 

@@ -55,7 +55,7 @@ def report_unread_settings(directory: Path, problems: list[Problem]) -> None:
         or (path.name.startswith("package.") and path.name not in FILES)
     ]
     if os.path.isdir(portage):
-        known = {*FILES, *DIRECTORIES, "make.conf", "repos.conf"}
+        known = {*FILES, *DIRECTORIES, "binrepos.conf", "make.conf", "repos.conf"}
         unread += [path for path in list_directory(portage, problems) if path.name not in known]
     for path in unread:
         remedy = "rename it to overlays" if path.name == "repos.conf" else "remove or rename it"

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -36,6 +36,10 @@ class Job(NamedTuple):
     backend: str
     #: Whether to build for a prefix, in place of /usr.
     prefix: bool
+    #: Packages at once.
+    jobs: int = 1
+    caches: Sequence[str] = ()
+    keyring: str | None = None
 
     @contextmanager
     def _checkout(self, store: "Store") -> Iterator[Path]:
@@ -67,6 +71,7 @@ class Job(NamedTuple):
                 use=self.use,
                 offline=True,
                 notify=notify,
+                usepkg=False,
             ) as system,
         ):
             yield system
@@ -97,7 +102,10 @@ def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
 
     from ..build.assembly import Builder
     from ..merge.installer import require_accepted
+    from ..merge.limits import limits_for
+    from ..merge.session import Manner
     from ..plan import make_plan
+    from ..store.sharing import caches_of
     from ..store.store import Store
 
     def notify(message: str) -> None:
@@ -105,8 +113,11 @@ def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
 
     with Store() as store, job.open(store, notify) as system:
         require_accepted(plan := make_plan(system), job.accept)
-        builder = Builder(system, plan, store, job.backend, echo)
-        built = builder.merge_plan(test=job.test)[plan.target]
+        manner = Manner(limits_for(system, job.jobs), echo)
+        caches = caches_of(store, job.caches, Path(job.keyring) if job.keyring else None, notify)
+        built = Builder(
+            system, plan, store, job.backend, manner, caches, test=job.test
+        ).merge_plan()
         shutil.copyfile(next(built.glob("*/*.tbz2")), file := directory / "new")
         keys = dict(Xpak(str(file)).items()) | {"BUILD_TIME": str(int(time.time()))}
         keys |= {

@@ -13,6 +13,7 @@ from pkgcore.binpkg.xpak import Xpak
 
 from ..build.keys import Keys
 from ..merge.installer import require_accepted
+from ..merge.limits import limits_for
 from ..plan import make_plan
 from ..store.hashing import hash_document
 from ..store.sources import Sources
@@ -73,6 +74,8 @@ class Matrix:
         backend: str,
         *,
         prefix: bool,
+        caches: Sequence[str] = (),
+        keyring: Path | None = None,
     ) -> None:
         self._system = system
         self._pkgdir = pkgdir
@@ -95,7 +98,7 @@ class Matrix:
         ebuild = project.ebuild.path.relative_to(project.root)
         self._job = Job(
             places, str(directory), str(ebuild), use, sorted(accept), test, backend, prefix
-        )
+        )._replace(caches=caches, keyring=str(keyring) if keyring else None)
 
     def _identify(self, job: Job) -> _Identity:
         with job.open(self._sources.store) as system:
@@ -185,7 +188,10 @@ class Matrix:
                     yield Result(row, "present", package, self._log(row))
                 else:
                     pending.append((row, identity, job))
-            jobs = [job for _, _, job in pending]
+            # In the store's one prefix the combinations take turns, so their packages overlap.
+            at_once = 1 if self._job.prefix else max(1, len(pending))
+            within = max(1, limits_for(self._system, processes or None).jobs // at_once)
+            jobs = [job._replace(jobs=1 if scheduler else within) for _, _, job in pending]
             outcomes = self._run_locally(jobs, processes)
             if scheduler and jobs:
                 from .cluster import run_on_cluster

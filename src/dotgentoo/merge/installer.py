@@ -1,12 +1,13 @@
-"""Runs the jobs of a plan in one root, one run at a time."""
+"""Installs a plan into a root or a prefix, one run at a time."""
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..config.host import is_gentoo, is_slash
+from ..config.packages import Package
 from ..plan import Plan
 from ..system import System
 from ..system.furnishing import furnish, unfurnish
@@ -15,11 +16,15 @@ from ..system.moving import apply_moves
 from ..system.stock_tools import prepare_root, refuse_foreign_slash
 from ..util.errors import ACCEPTED_BY, BuildError, InputError, NoPlanError
 from ..util.files import locked
-from ..util.logs import last_words
-from .logs import Output, failure, notices, run_logged, unknown_commands
-from .managers import BACKENDS, Job, pkgcore_jobs, portage_jobs
+from .limits import limits_for
+from .logs import Output
+from .managers import BACKENDS, Job
 from .pkgcore_limits import refuse_unsupported
+from .precedence import Task
+from .session import Manner, Session
 
+#: No task has this number.
+_NONE_WILL = frozenset([-1])
 _LOST_TOOL = re.compile(r"usr/(bin/python[\d.]*|share/elt-patches\S*): No such file")
 _held: set[Path] = set()
 
@@ -47,30 +52,70 @@ def holding_root(system: System) -> Iterator[None]:
             _held.remove(root)
 
 
-def default_backend(system: System, arguments: Sequence[str]) -> str:
+def default_backend(root: Path, arguments: Sequence[str]) -> str:
     """Outside Gentoo's ``/``, arguments that name no manager are written for ``pmerge``."""
-    return "pkgcore" if arguments and not (is_slash(system.root) and is_gentoo()) else "portage"
+    return "pkgcore" if arguments and not (is_slash(root) and is_gentoo()) else "portage"
 
 
-def _log_of(system: System, job: Job) -> Path:
-    suffix = ":world-or-unmerge" if not job.steps else ":temporary" * job.steps[-1].temporary
-    return system.root / "var/log/dotgentoo" / f"{job.package.cpvstr.replace('/', ':')}{suffix}.log"
+class _Installation(Session):
+    """Keeps the root's journal true at every moment."""
 
+    def __init__(
+        self, system: System, plan: Plan, backend: str, manner: Manner, arguments: Sequence[str]
+    ) -> None:
+        super().__init__(system, plan, backend, manner, arguments)
+        self.merged: set[int] = set()
+        #: Each unfinished slot, with the tasks that will finish it.
+        self._unfinished = dict.fromkeys(unfinished_slots(system.root), _NONE_WILL)
 
-def _stamp(system: System, job: Job) -> tuple[int, int] | None:
-    """Changes when the job's package is merged."""
-    try:
-        status = (system.root / "var/db/pkg" / job.package.cpvstr / "SLOT").stat()
-    except FileNotFoundError:
-        return None
-    return status.st_ino, status.st_ctime_ns
+    def _log(self, package: Package, suffix: str) -> Path:
+        name = f"{package.cpvstr.replace('/', ':')}{suffix}.log"
+        return self.system.root / "var/log/dotgentoo" / name
 
+    def _stamp(self, task: Task) -> tuple[int, int] | None:
+        """Changes when the task's package is merged."""
+        try:
+            status = (self.system.root / "var/db/pkg" / task.step.cpv / "SLOT").stat()
+        except FileNotFoundError:
+            return None
+        return status.st_ino, status.st_ctime_ns
 
-def _failure(system: System, job: Job, log: Path) -> BuildError:
-    error = failure(log, job.package.cpvstr)
-    if system.host_tools and not system.place.is_prefix and _LOST_TOOL.search(error.message):
-        error.remedy = "build tools do not run from a root on this host; use --prefix DIR"
-    return error
+    def _record(self, slot_atom: str, finished_by: frozenset[int]) -> None:
+        """Only the task whose turn it is calls this."""
+        self._unfinished[slot_atom] = finished_by
+        slots = (slot for slot, tasks in self._unfinished.items() if not tasks <= self.merged)
+        record_unfinished(self.system.root, slots)
+
+    def carry_out(self, task: Task, wait_for_turn: Callable[[], None]) -> str | None:
+        step, slot_atom = task.step, task.step.build.package.slot_atom
+        self.display.started(task, "Installing the binary" if step.binary else "Building")
+        for package in task.removed_first:
+            self.unmerge(package, self._log(package, ":unmerge"))
+        stamp, before = self._stamp(task), []
+
+        def start_merging() -> None:
+            wait_for_turn()
+            before.append(self._unfinished.get(slot_atom, frozenset()))
+            # It is unfinished until its pkg_postinst has run, and what it blocks has gone.
+            self._record(slot_atom, _NONE_WILL)
+
+        log = self._log(step.build.package, ":temporary" * step.temporary)
+        try:
+            if not self.merge(task, Job(), log, start_merging):
+                return None
+        except BuildError as error:
+            if before and error.phase in ("merge", "preinst") and self._stamp(task) == stamp:
+                self._record(slot_atom, before[0])
+            place = self.system.place
+            if self.system.host_tools and not place.is_prefix and _LOST_TOOL.search(error.message):
+                error.remedy = "build tools do not run from a root on this host; use --prefix DIR"
+            raise
+        for package in step.removed:
+            if package not in task.removed_first:
+                self.unmerge(package, self._log(package, ":unmerge"))
+        self.merged.add(task.number)
+        self._record(slot_atom, task.finished_by)
+        return "Merged"
 
 
 def require_accepted(plan: Plan, accept: Collection[str]) -> None:
@@ -87,63 +132,46 @@ def install(
     accept: Collection[str] = (),
     arguments: Sequence[str] = (),
     output: Output | None = None,
+    jobs: int = 1,
+    keep_going: bool = False,
 ) -> None:
     """Build and merge the steps of a plan; BuildError if one fails.
 
     ``accept`` names the kinds of change that may apply to this run. ``arguments`` go to ``pmerge``
-    or ``emerge``.
+    or ``emerge``. ``output`` gets nothing if ``jobs`` lets builds overlap.
     """
-    backend = backend or default_backend(system, arguments)
+    if jobs < 1:
+        raise InputError(f"cannot run {jobs} jobs", remedy="give a number above 0")
+    manner = Manner(limits_for(system, jobs, keep_going), output)
+    carry_out(system, plan, backend, accept, arguments, manner)
+
+
+def carry_out(
+    system: System,
+    plan: Plan,
+    backend: str | None,
+    accept: Collection[str],
+    arguments: Sequence[str],
+    manner: Manner,
+) -> None:
+    backend = backend or default_backend(system.root, arguments)
     if backend not in BACKENDS:
         raise InputError(f"unknown backend {backend!r}", remedy=f"use {' or '.join(BACKENDS)}")
     require_accepted(plan, accept)
     if backend == "pkgcore":
         refuse_unsupported(system, plan)
-    jobs = (portage_jobs if backend == "portage" else pkgcore_jobs)(system, plan, arguments)
     with holding_root(system):
         try:
             apply_moves(system.read_installed(), system.notify)
             system.installed = system.read_installed()
-            _run(system, plan, jobs, output)
+            installation = _Installation(system, plan, backend, manner, arguments)
+            with installation.running():
+                installation.run(installation.tasks)
+            merged = len(installation.merged)
+            system.notify(f">>> Done: {merged} of {len(plan.steps)} merged into {system.root}")
         finally:
             if system.place.is_prefix:
                 furnish(system, plan.packages)
             else:
                 unfurnish(system)
             system.installed = system.read_installed()
-
-
-def _run(system: System, plan: Plan, jobs: Iterator[Job], output: Output | None) -> None:
-    inherited = set(unfinished_slots(system.root))
-    unfinished: set[str] = set()
-    done = merged = 0
-    for job in jobs:
-        for step in job.steps:
-            done += 1
-            note = " (temporary)" if step.temporary else ""
-            system.notify(
-                f">>> Building ({done} of {len(plan.steps)}) {step.cpv}::{step.repo}{note}"
-            )
-            unfinished.update(step.leaves_unfinished)
-        record_unfinished(system.root, inherited | unfinished)
-        furnish(system, plan.packages, {step.build.package.slot_atom for step in job.steps})
-        log, before = _log_of(system, job), _stamp(system, job)
-        status = run_logged(job.command, job.environment, log, output)
-        if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
-            raise InputError(last_words(log)[-1], remedy="check the arguments after --")
-        if status != 0:
-            raise _failure(system, job, log)
-        for notice in notices(log):
-            system.notify(notice)
-        if job.package is system.target and (unknown := unknown_commands(log)):
-            system.notify(
-                f"warning: {job.package.cpvstr} may lack files, because its ebuild calls commands"
-                f" that were not found: {', '.join(unknown)}; check inherit and BDEPEND"
-            )
-        # Arguments such as --fetchonly make a run succeed without merging.
-        if job.steps and _stamp(system, job) != before:
-            inherited -= {step.build.package.slot_atom for step in job.steps}
-            unfinished = set(job.steps[-1].leaves_unfinished)
-            record_unfinished(system.root, inherited | unfinished)
-            merged += len(job.steps)
-    system.notify(f">>> Done: {merged} of {len(plan.steps)} merged into {system.root}")

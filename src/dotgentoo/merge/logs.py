@@ -1,11 +1,11 @@
-"""Runs a package manager with its output logged, and reads a failure out of the log."""
+"""The logs of package managers, and how a failure is read out of one."""
 
-import os
 import re
-import signal
-import subprocess
-from collections.abc import Callable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from ..compat.repairs import FAILED_PHASE
 from ..util.errors import BuildError
@@ -28,35 +28,40 @@ _OTHER_PHASES = {
 }
 
 
-def run_logged(
-    command: Sequence[str], environment: Mapping[str, str], log: Path, output: Output | None
-) -> int:
+@contextmanager
+def following(log: Path, output: Output | None) -> Iterator[IO[bytes]]:
+    """A new log, of which ``output`` gets what other processes write to it."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        log.open("wb", buffering=0) as file,
-        subprocess.Popen(
-            command,
-            env=environment,
-            cwd="/",
-            umask=0o022,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        ) as process,
-    ):
-        assert process.stdout is not None
+    log.unlink(missing_ok=True)
+    ended = threading.Event()
+    errors: list[Exception] = []
+
+    def follow(output: Output) -> None:
         try:
-            while chunk := os.read(process.stdout.fileno(), 65536):
-                file.write(chunk)
-                if output:
-                    output(chunk)
-        except BaseException:
-            # The package manager takes its own children down with it.
-            process.send_signal(signal.SIGINT)
-            process.stdout.close()
-            process.wait()
-            raise
-    return process.returncode
+            with log.open("rb", buffering=0) as file:
+                while True:
+                    was_over = ended.is_set()
+                    if chunk := file.read(65536):
+                        output(chunk)
+                    elif was_over:
+                        return
+                    else:
+                        ended.wait(0.05)
+        except Exception as error:
+            errors.append(error)
+
+    with log.open("ab", buffering=0) as file:
+        follower = threading.Thread(target=follow, args=[output], daemon=True) if output else None
+        if follower:
+            follower.start()
+        try:
+            yield file
+        finally:
+            ended.set()
+            if follower:
+                follower.join()
+    if errors:
+        raise errors[0]
 
 
 def notices(log: Path) -> list[str]:

@@ -1,18 +1,20 @@
-"""The commands with which each package manager builds exactly what a plan says."""
+"""How each package manager is told to build exactly what a step says."""
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..config.emerge_options import EmergeOptions
 from ..config.packages import Package, Source
 from ..format.entries import PackageSettings, make_entry
 from ..plan.model import Plan, Step
 from ..system import System
 from ..system.config_dir import write_package_files
 from ..system.package_files import write_package_env
-from ..system.stock_tools import launcher, require_emerge, tool_environment
+from ..system.stock_tools import launcher, portage_python, require_emerge, tool_environment
+from .workers import Worker, worker_command
 
 BACKENDS = ("pkgcore", "portage")
 # Portage hands its whole environment to a build, and saves it in the package. A cached build gets
@@ -21,113 +23,161 @@ _HARMLESS = re.compile(
     r"DISTDIR|FEATURES|GENTOO_MIRRORS|(FETCH|RESUME)COMMAND\w*|GNUMAKEFLAGS|MAKEOPTS|NINJAOPTS"
     r"|HOME|LANG|LC_\w+|LD_LIBRARY_PATH|LOGNAME|NO_?COLOR|PATH|TERM|TMPDIR|USER|SSH_AUTH_SOCK"
     r"|(?i:\w+_proxy)|SSL_CERT_\w+|GIT_SSL_\w+|PORTAGE_(NICENESS|TMPDIR)|(PYENV|RUSTUP)_\w+"
+    r"|CCACHE_DIR"
 )
-_ONE_PLAIN_PACKAGE = (
-    "-binpkg-multi-instance -binpkg-request-signature -binpkg-signing -compress-index -getbinpkg"
-    " -pkgdir-index-trusted"
-)
+_ONE_PLAIN_PACKAGE = """
+    buildpkg buildpkg-live -binpkg-multi-instance -binpkg-signing -compress-index
+    -pkgdir-index-trusted
+""".split()
+_NO_BINARIES = ("usepkg", "usepkgonly", "getbinpkg", "getbinpkgonly")
+
+Request = dict[str, Any]
 
 
 class Job(NamedTuple):
-    """One run of a package manager."""
+    """How to carry out one step."""
 
-    #: What it builds; none for a removal.
-    steps: Sequence[Step]
-    package: Package
-    command: list[str]
-    environment: dict[str, str]
-
-
-def _atom(step: Step, system: System) -> str:
-    # The world file must not name the ephemeral repository. Masks leave the project no rival.
-    own = step.build.package is system.target
-    return f"={step.cpv}" if own else f"={step.cpv}::{step.repo}"
+    #: Where to save a binary package of it, or where the one that is to be merged lies.
+    packages: Path | None = None
+    from_binary: bool = False
+    test: bool = False
+    #: For Portage, which checks the signature of a binary package.
+    features: Sequence[str] = ()
+    variables: dict[str, str] | None = None
 
 
-def _oneshot(step: Step, system: System) -> list[str]:
-    return [] if step.build.package is system.target and not step.temporary else ["--oneshot"]
+class Manager:
+    """``cached`` is for builds that go into the store, and so must depend on nothing else."""
+
+    def __init__(self, system: System, arguments: Sequence[str], cached: bool) -> None:
+        self._system = system
+        self._arguments = arguments
+        self._cached = cached
+
+    def _atom(self, step: Step) -> str:
+        # The world file must not name the ephemeral repository. Masks leave the project no rival.
+        own = step.build.package is self._system.target
+        return f"={step.cpv}" if own else f"={step.cpv}::{step.repo}"
+
+    def _is_oneshot(self, step: Step) -> bool:
+        return self._cached or step.temporary or step.build.package is not self._system.target
+
+    def worker(self) -> Worker:
+        raise NotImplementedError
+
+    def to_merge(self, step: Step, job: Job) -> Request:
+        raise NotImplementedError
+
+    def to_fetch(self, step: Step) -> Request:
+        raise NotImplementedError
+
+    def to_unmerge(self, package: Package) -> Request:
+        raise NotImplementedError
 
 
-def _pin_for_pkgcore(system: System, step: Step) -> None:
+class Pkgcore(Manager):
+    def worker(self) -> Worker:
+        command = [*worker_command("pmerge_worker"), str(self._system.config_dir)]
+        return Worker(command, tool_environment(self._system))
+
+    def _request(self, step: Step, arguments: list[str], variables: dict[str, str]) -> Request:
+        return {
+            "arguments": ["--nodeps", *["--oneshot"] * self._is_oneshot(step), *arguments],
+            "variables": variables | {"DOTGENTOO_STEP_USE": " ".join(step.build.use)},
+            "database": str(self._system.root / "var/db/pkg"),
+        }
+
+    def to_merge(self, step: Step, job: Job) -> Request:
+        if job.packages is None:
+            return self._request(step, [*self._arguments, self._atom(step)], {})
+        variables = {"DOTGENTOO_STEP_PACKAGES": str(job.packages)}
+        if job.from_binary:
+            return self._request(step, ["--usepkgonly", f"={step.cpv}"], variables)
+        features = os.environ.get("FEATURES", ""), "pristine-buildpkg -buildpkg", "test" * job.test
+        variables["FEATURES"] = " ".join(features)
+        return self._request(step, ["--source-only", self._atom(step)], variables)
+
+    def to_fetch(self, step: Step) -> Request:
+        return self._request(step, ["--fetchonly", *self._arguments, self._atom(step)], {})
+
+    def to_unmerge(self, package: Package) -> Request:
+        return {"command": [*launcher(self._system, "pmerge"), "--unmerge", f"={package.cpvstr}"]}
+
+
+class Portage(Manager):
+    def _plain_options(self) -> list[str]:
+        # Moves would be applied to the configuration too, which has links to the user's files.
+        return [] if self._system.place.is_hosts_own else ["--package-moves=n"]
+
+    def worker(self) -> Worker:
+        system = self._system
+        options = [
+            *self._plain_options(),
+            *self._arguments,
+            "--ask=n",
+            "--autounmask=n",
+            "--nodeps",
+        ]
+        variables = {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
+        inherited = dict(os.environ)
+        if self._cached:
+            options.append("--ignore-default-opts")
+            inherited = {name: os.environ[name] for name in filter(_HARMLESS.fullmatch, inherited)}
+            variables |= {"BINPKG_FORMAT": "xpak", "BINPKG_COMPRESS": "bzip2"}
+        else:
+            options += [f"--{kind}-exclude={system.target.key}" for kind in ("usepkg", "buildpkg")]
+        if self._cached or not self._leaves_binaries_to_emerge():
+            options += [f"--{name}=n" for name in _NO_BINARIES]
+        command = worker_command("emerge_worker", portage_python(require_emerge()))
+        environment = tool_environment(system, inherited) | variables
+        return Worker([*command, *options, f"={system.project.cpv}"], environment)
+
+    def _leaves_binaries_to_emerge(self) -> bool:
+        """As for a caller of the library who has planned without them, and then passes --usepkg."""
+        given = EmergeOptions("", self._arguments)
+        return self._system.binaries is None and any(map(given.switch, _NO_BINARIES))
+
+    def _request(self, step: Step, options: dict[str, Any], job: Job) -> Request:
+        package, use = step.build
+        flags = (flag if flag in use else f"-{flag}" for flag in sorted(package.iuse))
+        variables = {"USE": " ".join(flags), **(job.variables or {})}
+        return {
+            "atom": f"={step.cpv}" if job.from_binary else self._atom(step),
+            "options": options | ({"--oneshot": True} if self._is_oneshot(step) else {}),
+            "variables": variables | ({"PKGDIR": str(job.packages)} if job.packages else {}),
+            "features": [*job.features, *["test"] * job.test],
+        }
+
+    def to_merge(self, step: Step, job: Job) -> Request:
+        options: dict[str, Any] = {}
+        if job.from_binary:
+            options = {"--usepkg": True, "--usepkgonly": True, "--binpkg-respect-use": "n"}
+            options |= {"--usepkg-exclude": [], "--usepkg-include": []}
+        elif job.packages:
+            job = job._replace(features=_ONE_PLAIN_PACKAGE)
+        return self._request(step, options, job)
+
+    def to_fetch(self, step: Step) -> Request:
+        return self._request(step, {"--fetchonly": True}, Job())
+
+    def to_unmerge(self, package: Package) -> Request:
+        # EMERGE_DEFAULT_OPTS are meant for builds, and may ask.
+        emerge = [str(require_emerge()), "--ignore-default-opts", *self._plain_options()]
+        return {"command": [*emerge, "--unmerge", f"={package.cpvstr}"]}
+
+
+def pin_plan(system: System, plan: Plan, backend: str) -> None:
+    """Write the configuration under which the managers see the builds as the plan does."""
+    write_package_files(system, system.config_dir, _pins(system, plan.steps))
+    builds = [step.build for step in plan.steps if not step.temporary]
     # pkgcore would read the files of package.env in another order, and by other rules.
-    write_package_env(system, system.config_dir, [step.build], only_these=True)
-
-
-def _pin_for_portage(system: System, steps: Sequence[Step]) -> None:
-    write_package_files(system, system.config_dir, _pins(system, steps))
-    write_package_env(system, system.config_dir, [step.build for step in steps])
-
-
-def pkgcore_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
-    pmerge = launcher(system, "pmerge")
-    environment = tool_environment(system)
-    for step in plan.steps:
-        for package in step.removed:
-            yield Job((), package, [*pmerge, "--unmerge", f"={package.cpvstr}"], environment)
-        _pin_for_pkgcore(system, step)
-        options = ["--nodeps", *_oneshot(step, system), *arguments]
-        use = {"DOTGENTOO_STEP_USE": " ".join(step.build.use)}
-        command = [*pmerge, *options, _atom(step, system)]
-        yield Job([step], step.build.package, command, environment | use)
-
-
-def _pkgcore_binary_job(
-    system: System, step: Step, packages: Path, *, from_source: bool, test: bool
-) -> Job:
-    _pin_for_pkgcore(system, step)
-    environment = tool_environment(system) | {
-        "DOTGENTOO_STEP_USE": " ".join(step.build.use),
-        "DOTGENTOO_STEP_PACKAGES": str(packages),
-    }
-    if from_source:
-        environment["FEATURES"] = f"{environment.get('FEATURES', '')} pristine-buildpkg -buildpkg"
-        environment["FEATURES"] += " test" * test
-    options = (
-        ["--source-only", _atom(step, system)] if from_source else ["--usepkgonly", f"={step.cpv}"]
-    )
-    command = [*launcher(system, "pmerge"), "--nodeps", "--oneshot", *options]
-    return Job([step], step.build.package, command, environment)
-
-
-def _portage_binary_job(
-    system: System, step: Step, packages: Path, *, from_source: bool, test: bool
-) -> Job:
-    _pin_for_portage(system, [step])
-    inherited = {name: value for name, value in os.environ.items() if _HARMLESS.fullmatch(name)}
-    environment = tool_environment(system, inherited) | {
-        "PKGDIR": str(packages),
-        "BINPKG_FORMAT": "xpak",
-        "BINPKG_COMPRESS": "bzip2",
-        "CLEAN_DELAY": "0",
-        "EMERGE_WARNING_DELAY": "0",
-    }
-    features = [environment.get("FEATURES", ""), _ONE_PLAIN_PACKAGE, "test" * test]
-    environment["FEATURES"] = " ".join(features)
-    if from_source:
-        options = ["--buildpkg", _atom(step, system)]
-    else:
-        # The plan has accepted it, though perhaps from a repository of another name.
-        environment |= {"ACCEPT_KEYWORDS": "**", "ACCEPT_LICENSE": "*"}
-        options = ["--usepkgonly", "--binpkg-respect-use=n", f"={step.cpv}"]
-    command = [str(require_emerge()), "--ignore-default-opts", "--package-moves=n"]
-    command += ["--autounmask=n", "--nodeps", "--oneshot", *options]
-    return Job([step], step.build.package, command, environment)
-
-
-def binary_job(
-    system: System, step: Step, packages: Path, backend: str, *, from_source: bool, test: bool
-) -> Job:
-    """Merge a step and save its binary package in a directory, or merge it from there."""
-    make = _portage_binary_job if backend == "portage" else _pkgcore_binary_job
-    return make(system, step, packages, from_source=from_source, test=test)
+    write_package_env(system, system.config_dir, builds, only_these=backend == "pkgcore")
 
 
 def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:
-    """Entries under which Portage sees these builds as the plan does."""
     entries: dict[str, list[tuple[str, ...]]] = {
         "keywords": [],
         "unmask": [],
-        "use": [],
         "license": [],
     }
     visibility = system.visibility
@@ -141,44 +191,6 @@ def _pins(system: System, steps: Sequence[Step]) -> PackageSettings:
             entries["unmask"].append((atom,))
         if licenses := visibility.missing_licenses(package, use):
             entries["license"].append((atom, *licenses))
-        if package.iuse:
-            entries["use"].append(
-                (atom, *(f if f in use else f"-{f}" for f in sorted(package.iuse)))
-            )
     return PackageSettings(
         **{kind: tuple(make_entry(*words) for words in lines) for kind, lines in entries.items()}
     )
-
-
-def portage_jobs(system: System, plan: Plan, arguments: Sequence[str]) -> Iterator[Job]:
-    """Each job must have run before the next is asked for: they share a configuration."""
-    key = system.target.key
-    emerge = [str(require_emerge()), *arguments, "--ask=n", "--autounmask=n"]
-    emerge += [f"--usepkg-exclude={key}", f"--buildpkg-exclude={key}"]
-    # Moves would be applied to the configuration too, which has links to the user's files.
-    no_moves = [] if system.place.is_hosts_own else ["--package-moves=n"]
-    emerge[1:1] = no_moves
-    # EMERGE_DEFAULT_OPTS are meant for builds, and may ask.
-    plain = [emerge[0], "--ignore-default-opts", *no_moves]
-    environment = tool_environment(system) | {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
-    # Into another root emerge would send build tools to /, so there it gets one step at a time.
-    # Into /, it does better with all that follows the last temporary build at once: it can then
-    # build in parallel, and hand files over between packages that block each other.
-    singly = len(plan.steps)
-    if system.place.is_hosts_own:
-        singly = max((n for n, step in enumerate(plan.steps, 1) if step.temporary), default=0)
-    for step in plan.steps[:singly]:
-        for package in step.removed:
-            unmerge = [*plain, "--unmerge", f"={package.cpvstr}"]
-            yield Job((), package, unmerge, environment)
-        _pin_for_portage(system, [step])
-        command = [*emerge, "--nodeps", *_oneshot(step, system), _atom(step, system)]
-        yield Job([step], step.build.package, command, environment)
-    if rest := plan.steps[singly:]:
-        _pin_for_portage(system, rest)
-        atoms = [_atom(step, system) for step in rest]
-        yield Job(rest, rest[-1].build.package, [*emerge, "--oneshot", *atoms], environment)
-        own = [step for step in rest if not _oneshot(step, system)]
-        if own and {"--oneshot", "-1"}.isdisjoint(arguments):
-            select = [*plain, "--noreplace", "--nodeps", _atom(own[0], system)]
-            yield Job((), system.target, select, environment)

@@ -58,7 +58,10 @@ def _steps(
                 for requirement in universe.requirements(other.build)
             )
         }
-        steps.append(Step(build, merge.temporary, replaces, tuple(removed), tuple(unfinished)))
+        binary = universe.fitting_binary(build, final)
+        steps.append(
+            Step(build, merge.temporary, replaces, tuple(removed), tuple(unfinished), binary)
+        )
     return steps, dependencies
 
 

@@ -27,6 +27,8 @@ def faults(universe: Universe, graph: InstalledGraph, steps: Sequence[Step]) -> 
             yield f"{package} goes against use.force or use.mask"
         if (member := first_unmet(package.spec("REQUIRED_USE"), use)) is not None:
             yield f"{package} goes against its REQUIRED_USE {member}"
+        if universe.binaries_for(step.build) and not step.binary:
+            yield f"{package} is compiled without its build dependencies"
         requirements = universe.requirements(step.build)
         for requirement in requirements:
             if requirement.at_build_time and not usability.serves(requirement.node, state):

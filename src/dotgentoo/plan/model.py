@@ -2,10 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..config.packages import Package
 from .universe import Build, InstalledState
+
+if TYPE_CHECKING:
+    from ..system.binaries import Binary
 
 #: The file that each kind of change belongs in. The kind "remove" has none.
 CHANGE_FILES = {
@@ -37,6 +40,12 @@ class Step:
     removed: tuple[Package, ...] = ()
     #: Slots that are unfinished once this step is done, should the run end there.
     leaves_unfinished: tuple[str, ...] = ()
+    binary_package: "Binary | None" = field(default=None, repr=False)
+
+    @property
+    def binary(self) -> bool:
+        """Whether it merges a binary package, in place of compiling."""
+        return self.binary_package is not None
 
     @property
     def cpv(self) -> str:
@@ -87,7 +96,13 @@ class Plan:
 
         return {
             "steps": [
-                {"cpv": s.cpv, "repo": s.repo, "use": list(s.use), "temporary": s.temporary}
+                {
+                    "cpv": s.cpv,
+                    "repo": s.repo,
+                    "use": list(s.use),
+                    "temporary": s.temporary,
+                    "binary": s.binary,
+                }
                 for s in self.steps
             ],
             "changes": {name: lines(kind) for kind, name in CHANGE_FILES.items()},

@@ -21,7 +21,7 @@ from .solve.policy import Knowledge, Policy, Rule, Solution
 from .solve.requests import initial_requests, rebuilds_for_flags
 from .solve.search import solve
 from .solve.spares import spare_builds
-from .universe import Universe
+from .universe import Build, Universe
 from .updating import Updater
 from .usability import InstalledGraph
 
@@ -163,13 +163,10 @@ class _Planner:
                     best = other, schedule
 
 
-def make_plan(
-    system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS, update: bool = False
-) -> Plan:
-    """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
-    universe = Universe(system, dynamic=update)
-    check_own_ebuild(universe)
-    graph = InstalledGraph(universe)
+def _search(
+    universe: Universe, graph: InstalledGraph, max_steps: int, update: bool
+) -> tuple[Solution, Schedule, list[str]]:
+    """The last part has warnings."""
     planner = _Planner(universe, graph, Budget(max_steps), deep=update)
     requests = initial_requests(universe)
     while True:
@@ -178,7 +175,7 @@ def make_plan(
             break
         requests = requests + more
     if not update:
-        return assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
+        return solution, schedule, []
 
     def afresh(requests: list[Requirement], limit: Policy) -> tuple[Solution, Schedule]:
         # What was learnt from a request that is then dropped would not be true any more.
@@ -186,5 +183,22 @@ def make_plan(
 
     updater = Updater(universe, afresh, requests, (solution, schedule))
     updater.run()
-    plan = assemble(universe, graph, *updater.outcome, onlydeps=onlydeps)
-    return replace(plan, warnings=(*plan.warnings, *updater.warnings))
+    return *updater.outcome, list(updater.warnings)
+
+
+def make_plan(
+    system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS, update: bool = False
+) -> Plan:
+    """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
+    compiled: set[Build] = set()
+    while True:
+        universe = Universe(system, dynamic=update, compiled=frozenset(compiled))
+        check_own_ebuild(universe)
+        graph = InstalledGraph(universe)
+        solution, schedule, warnings = _search(universe, graph, max_steps, update)
+        # A build whose binary packages are bound to other versions needs its tools after all.
+        hoped = (merge.build for merge in schedule.merges if universe.binaries_for(merge.build))
+        if not (misfits := {b for b in hoped if not universe.fitting_binary(b, solution.state)}):
+            plan = assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
+            return replace(plan, warnings=(*plan.warnings, *warnings))
+        compiled |= misfits

@@ -1,13 +1,17 @@
 """What is installed at some moment, and whether a dependency holds then."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed, Package, Source
 from ..system import System
 from ..system.installed import InstalledDatabase, Supplied
 from .requirements import STRONG, WEAK, Atom, Evaluator, Node, Requirement, leaves, parsed_atom
+
+if TYPE_CHECKING:
+    from ..system.binaries import Binary
 
 
 class Build(NamedTuple):
@@ -25,12 +29,22 @@ def _versions_only(atom: Atom) -> Atom:
     return atom._replace(text=atom.text.partition(":")[0])
 
 
+def _blocks_only(node: Node, key: str) -> bool:
+    return isinstance(node, Atom) and bool(node.blocks) and node.key == key
+
+
 class Universe:
     """A system's packages and their dependencies, remembered between passes."""
 
-    def __init__(self, system: System, *, dynamic: bool = False) -> None:
-        """If ``dynamic``, an installed package needs what its ebuild says now, as in emerge."""
+    def __init__(
+        self, system: System, *, dynamic: bool = False, compiled: Container[Build] = ()
+    ) -> None:
+        """If ``dynamic``, an installed package needs what its ebuild says now, as in emerge.
+
+        The builds in ``compiled`` are not taken from binary packages.
+        """
         self.system = system
+        self._compiled = compiled
         self._dynamic = dynamic
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}
@@ -113,12 +127,31 @@ class Universe:
         bindings = (r for r in recorded if any(a.binds_slot for a in leaves(r.node)))
         return [*(r._replace(owner=build.package) for r in declared), *bindings]
 
+    def binaries_for(self, build: Build) -> "list[Binary]":
+        """Those with its flags. Whether they fit its dependencies shows only in a solution."""
+        binaries, package = self.system.binaries, build.package
+        if binaries is None or not isinstance(package, Source) or build in self._compiled:
+            return []
+        return binaries.with_flags(package, build.use)
+
+    def fitting_binary(self, build: Build, state: "InstalledState") -> "Binary | None":
+        """The best one whose recorded dependencies hold, with their sub-slots and the libc."""
+        for binary in self.binaries_for(build):
+            evaluator = Evaluator(binary, binary.use, self._is_provided)
+            with suppress(ValueError):
+                nodes = (r.node for kind in RUNTIME_KEYS for r in evaluator.requirements(kind))
+                if all(state.holds(node) or _blocks_only(node, binary.key) for node in nodes):
+                    return binary
+        return None
+
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
         """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
         if (known := self._requirements.get(build)) is None:
             package = build.package
             evaluator = Evaluator(package, build.use, self._is_provided)
-            kinds = RUNTIME_KEYS if package.installed else DEPENDENCY_KEYS
+            kinds: tuple[str, ...] = RUNTIME_KEYS if package.installed else DEPENDENCY_KEYS
+            if self.binaries_for(build):
+                kinds = ("IDEPEND", *RUNTIME_KEYS)
             try:
                 found = [r for kind in kinds for r in evaluator.requirements(kind)]
             except ValueError:
@@ -174,15 +207,16 @@ class Universe:
     def _texts(self) -> list[tuple[Installed, str]]:
         return [(p, self.dependency_text(p, RUNTIME_KEYS)) for p in self.system.installed]
 
-    def _mentioning(self, key: str) -> set[Installed]:
+    def mentioning(self, key: str) -> set[Installed]:
+        """The installed packages that have this text in their runtime dependencies."""
         if key not in self._mentions:
             self._mentions[key] = {package for package, text in self._texts if key in text}
         return self._mentions[key]
 
     def disturbed(self, replaced: set[str], added: set[str]) -> Iterator[Requirement]:
         """Installed packages' requirements that hold now, and that these names could break."""
-        users = set().union(*map(self._mentioning, replaced))
-        blockers = set().union(*map(self._mentioning, added)) & self._mentioning("!")
+        users = set().union(*map(self.mentioning, replaced))
+        blockers = set().union(*map(self.mentioning, added)) & self.mentioning("!")
         for package, _ in self._texts:
             if package in users or package in blockers:
                 for requirement in self.requirements(Build(package, package.use)):
@@ -203,14 +237,14 @@ class InstalledState:
         installed: InstalledDatabase,
         by_key: Mapping[str, tuple[Build, ...]] | None = None,
     ) -> None:
-        self._universe = universe
+        self.universe = universe
         self._installed = installed
         self._by_key = dict(by_key or {})
         #: Builds that are known to have all that they need to run. ``usability`` fills it.
         self.usable: set[Build] = set()
 
     def copy(self) -> "InstalledState":
-        other = InstalledState(self._universe, self._installed, self._by_key)
+        other = InstalledState(self.universe, self._installed, self._by_key)
         other.usable = set(self.usable)
         return other
 
@@ -259,16 +293,16 @@ class InstalledState:
             stays = self.at(owner.package) == owner and owner not in self.displaced_by(
                 build.package
             )
-            if stays and self._universe.accepts(requirement.node, build):
+            if stays and self.universe.accepts(requirement.node, build):
                 yield requirement
 
     def matching(self, atom: Atom) -> list[Build]:
-        accepts = self._universe.accepts
+        accepts = self.universe.accepts
         return [build for build in self.builds(atom.key) if accepts(atom, build)]
 
     def find(self, atom: Atom) -> Build | None:
         builds = self._by_key.get(atom.key) or self.builds(atom.key)
-        return self._universe.provider_among(atom, builds) if builds else None
+        return self.universe.provider_among(atom, builds) if builds else None
 
     def holds(self, node: Node, *, tolerant: bool = False) -> bool:
         """``tolerant`` passes over weak blockers, which need only hold in the end."""
@@ -315,7 +349,7 @@ class InstalledState:
         parents: dict[Build, Build | None] = dict.fromkeys(start)
         queue = list(parents)
         for build in queue:
-            for requirement in self._universe.requirements(build):
+            for requirement in self.universe.requirements(build):
                 for provider in (
                     () if requirement.at_build_time else self.providers(requirement.node)
                 ):

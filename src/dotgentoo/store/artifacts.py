@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ..util.errors import InputError
-from ..util.files import write_atomically
+from ..util.files import opened, write_atomically
 from .hashing import hash_document, hash_file
 from .store import Store
+
+#: From here on it is quicker to flush the whole file system.
+_MANY_FILES = 100
 
 
 def record_of(store: Store, artifact: str) -> Path:
@@ -29,14 +32,17 @@ def _freeze(top: Path) -> None:
 
 def _flush(top: Path) -> None:
     """Nothing checks an artifact later, so a power cut must not leave empty files in it."""
-    for parent, _, files in os.walk(top):
-        for path in (os.path.join(parent, name) for name in files):
-            if stat.S_ISREG(os.lstat(path).st_mode):
-                descriptor = os.open(path, os.O_RDONLY)
-                try:
-                    os.fdatasync(descriptor)
-                finally:
-                    os.close(descriptor)
+    paths = (os.path.join(parent, name) for parent, _, files in os.walk(top) for name in files)
+    regular = [path for path in paths if stat.S_ISREG(os.lstat(path).st_mode)]
+    if len(regular) > _MANY_FILES:
+        import ctypes
+
+        with opened(top, os.O_RDONLY) as descriptor:
+            if ctypes.CDLL(None).syncfs(descriptor) == 0:
+                return
+    for path in regular:
+        with opened(Path(path), os.O_RDONLY) as descriptor:
+            os.fdatasync(descriptor)
 
 
 @contextmanager

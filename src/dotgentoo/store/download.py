@@ -5,7 +5,9 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+import zlib
 from base64 import b64encode
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,33 @@ def _request(url: str, have: int, validator: str) -> urllib.request.Request:
         if validator:
             request.add_header("If-Range", validator)
     return request
+
+
+def open_url(url: str, headers: Mapping[str, str] | None = None) -> Any:
+    """For one try. Raises OSError, which has a ``code`` if a server has answered."""
+    try:
+        request = _request(url, 0, "")
+        for name, value in (headers or {}).items():
+            request.add_header(name, value)
+        return urllib.request.build_opener().open(request, timeout=_TIMEOUT_SECONDS / 2)
+    except urllib.error.HTTPError as error:
+        error.close()
+        raise
+    except (ValueError, http.client.HTTPException) as error:
+        raise OSError(str(error)) from None
+
+
+def copy_limited(source: Any, path: Path, limit: int) -> None:
+    """OSError if the source breaks off, or has more than ``limit`` bytes."""
+    with path.open("wb") as file:
+        try:
+            while chunk := source.read(_CHUNK):
+                if file.write(chunk) and file.tell() > limit:
+                    raise OSError(f"it has more than {limit} bytes")
+        except (http.client.HTTPException, EOFError, zlib.error) as error:
+            raise OSError(str(error)) from None
+    if getattr(source, "length", None):
+        raise OSError("it ended too soon")
 
 
 def _receive(response: Any, partial: Path, have: int) -> None:

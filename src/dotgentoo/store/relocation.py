@@ -4,6 +4,8 @@ Every build uses one prefix, so that its result serves any project. A finished t
 over for a path of its own, which is a link to the artifact. The two paths differ only in a token
 of 8 bytes. A compiler may copy a string in pieces of 8 or 16 bytes, so the token starts at a
 multiple of 16 and is followed by 16 more bytes: it then stays in one piece.
+
+The paths are padded to one length, so that a build can also be made over for another store.
 """
 
 import mmap
@@ -18,11 +20,14 @@ from ..util.errors import InputError
 from .store import Store
 
 _ALIGNMENT = 16
+_TOKEN_OFFSET = 96
+_TOKEN_BYTES = 8
+_SMALL_BYTES = 2**20
 _TAIL = "-dotgentoo-prefix"
 
 
 def _token(text: str) -> str:
-    return b32encode(sha256(os.fsencode(text)).digest())[:8].decode().lower()
+    return b32encode(sha256(os.fsencode(text)).digest())[:_TOKEN_BYTES].decode().lower()
 
 
 def _directory(store: Store) -> Path:
@@ -30,7 +35,8 @@ def _directory(store: Store) -> Path:
 
 
 def _path(store: Store, token: str) -> Path:
-    padding = -(len(os.fsencode(_directory(store))) + 1) % _ALIGNMENT
+    used = len(os.fsencode(_directory(store))) + 1
+    padding = max(_TOKEN_OFFSET - used, -used % _ALIGNMENT)
     return _directory(store) / ("_" * padding + token + _TAIL)
 
 
@@ -42,7 +48,19 @@ def build_prefix(store: Store) -> Path:
     return _path(store, _build_token(store))
 
 
+def is_build_prefix(path: Path) -> bool:
+    return path.name.endswith(_TAIL)
+
+
+def token_of(prefix: str) -> str:
+    return prefix.removesuffix(_TAIL)[-_TOKEN_BYTES:]
+
+
 def _replace_in(path: str, status: os.stat_result, old: bytes, new: bytes) -> None:
+    if status.st_size < _SMALL_BYTES and status.st_mode & stat.S_IRUSR:
+        with open(path, "rb", buffering=0) as small:
+            if old not in small.read():
+                return
     os.chmod(path, stat.S_IMODE(status.st_mode) | 0o600)
     with (
         open(path, "r+b", buffering=0) as file,

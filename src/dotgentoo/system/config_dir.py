@@ -11,9 +11,9 @@ from ..config.host import is_gentoo
 from ..config.makeconf import render, stack
 from ..config.tables import specificity
 from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
-from ..repos.base import host_triplet
 from ..util.files import make_readable_directory, write_readable
 from ..util.locations import cache_home
+from .ccache import cached_compilers, ccache_variables
 from .furnishing import tools_in_use
 from .installed import Supplied
 from .package_files import write_env_and_patches
@@ -47,6 +47,7 @@ def build_path(system: "System") -> str:
     """The ``PATH`` of builds in a guest prefix."""
     assert system.host_tools
     own = [f"{system.root}/{part}" for part in ("usr/bin", "usr/sbin", "bin", "sbin")]
+    own[:0] = map(str, filter(None, [cached_compilers(system)]))
     return os.pathsep.join([*own, system.host_tools.prober.path, str(system.directory / ALIASES)])
 
 
@@ -74,17 +75,21 @@ def _variables(system: "System") -> dict[str, str]:
     if system.place.is_guest_prefix:
         # Or a PATH that some package puts in env.d would take the place of the host's.
         ours["PATH"] = build_path(system)
-        if not system.host.given:
-            # The host's binary packages are built for /usr, and must not get ours among them.
-            ours["PKGDIR"] = defaults["PKGDIR"]
-            features += " -getbinpkg"
+    if system.is_apart_from_host:
+        ours["PKGDIR"] = defaults["PKGDIR"]
+        features += " -getbinpkg"
+    if compilers := cached_compilers(system):
+        # Portage would look for them below EPREFIX, and keep a cache for each place.
+        features += " -ccache"
+        ours["PREROOTPATH"] = str(compilers)
+        defaults |= ccache_variables(system)
     variables = stack(
         defaults, system.variables.make_conf, system.variables.environment, {"FEATURES": features}
     )
     if not system.variables.get("ACCEPT_LICENSE"):
         variables["ACCEPT_LICENSE"] = "* -@EULA"
     if not system.variables.get("CHOST"):
-        variables["CHOST"] = host_triplet()
+        variables["CHOST"] = system.chost
     for name in ("PORTDIR", "PORTDIR_OVERLAY"):
         variables.pop(name, None)
     return variables | ours

@@ -9,7 +9,7 @@ from ..config.makeconf import render
 from ..config.package_env import is_projects
 from ..config.packages import Package
 from ..config.tables import specificity
-from ..format.entries import Entry
+from ..format.entries import DIRECTORIES, Entry
 from ..format.reader import settings_directories
 from ..util.files import make_readable_directory, remove_tree, write_readable
 from ..util.snapshot import copy_readable
@@ -93,3 +93,23 @@ def write_package_env(
     for atom, entries in projects.items():
         add(atom, package_env.set_by(entries))
     write_readable(directory / "package.env", "".join(lines))
+
+
+def own_build_files(
+    package: Package, tops: Iterable[Path], parts: Iterable[str] = DIRECTORIES
+) -> list[Path]:
+    """The patches and bashrc files that some configuration directories have for a package."""
+    names = (
+        package.key,
+        f"{package.key}-{package.version}",
+        package.cpvstr,
+        f"{package.cpvstr}-r0",
+    )
+    return [
+        Path(path)
+        for top in tops
+        for part in parts
+        for name in names
+        for slot in ("", f":{package.slot}")
+        if os.path.exists(path := f"{top}/{part}/{name}{slot}")
+    ]

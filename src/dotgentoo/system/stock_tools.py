@@ -16,6 +16,7 @@ from ..config.variables import FROM_ENVIRONMENT
 from ..util.errors import InputError
 from ..util.files import locked, make_readable_directory, write_readable
 from ..util.locations import cache_home
+from .ccache import cached_compilers
 from .config_dir import ALIASES, build_path, write_provided
 from .default_profile import record_profile
 from .furnishing import furnish, link_portage_defaults
@@ -51,6 +52,20 @@ def require_emerge() -> Path:
         return emerge
     remedy = "install the portage package from PyPI beside dotgentoo, or pass --with pkgcore"
     raise InputError("Portage is not installed", remedy=remedy)
+
+
+def portage_python(emerge: Path) -> str:
+    """The interpreter that emerge runs under."""
+    if emerge.parent == Path(sys.executable).parent and emerge.resolve().name == "emerge":
+        return sys.executable
+    # On Gentoo, emerge is a link to python-exec, which has a script for each Python.
+    ours = f"python{sys.version_info[0]}.{sys.version_info[1]}"
+    wrapped = sorted(emerge.parents[1].glob("lib/python-exec/python*/emerge"), reverse=True)
+    wrapped.sort(key=lambda script: script.parent.name != ours)
+    with (wrapped[0] if wrapped else emerge).open("rb") as script:
+        first = os.fsdecode(script.readline(4096))
+    names = (word for word in first.removeprefix("#!").split() if "python" in Path(word).name)
+    return next(filter(None, map(shutil.which, names)), sys.executable)
 
 
 def _sysroot(system: System) -> str:
@@ -147,6 +162,8 @@ def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) 
         environment["PATH"] = f"{environment.get('PATH', os.defpath)}{os.pathsep}{link.parent}"
     if system.place.is_guest_prefix:
         environment["PATH"] = build_path(system)
+    elif compilers := cached_compilers(system):
+        environment["PATH"] = f"{compilers}{os.pathsep}{environment.get('PATH', os.defpath)}"
     if emerge := find_emerge():
         environment |= _portage_variables(system, emerge)
     return environment

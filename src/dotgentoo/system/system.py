@@ -1,19 +1,21 @@
 """The combined system, for as long as a ``with`` block lasts."""
 
+import copy
 import grp
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
+from ..config.emerge_options import EmergeOptions
 from ..config.flags import UseRules
 from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
 from ..config.package_env import EVERY_PACKAGE, PackageEnv
@@ -27,12 +29,14 @@ from ..format.ebuilds import Ebuild
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
 from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
+from ..repos.base import host_triplet
 from ..repos.catalog import Catalog
 from ..repos.gathering import gather_repositories
 from ..repos.moves import Moves
 from ..repos.origins import Origin, locate
 from ..repos.sync import Fetcher
 from ..store.config import read_config
+from ..store.relocation import is_build_prefix
 from ..util.errors import InputError, Notify, ignore
 from ..util.files import scratch_directory
 from ..util.locations import absolute, cache_home, data_home
@@ -45,8 +49,21 @@ from .profile import ProfileStager
 from .python_choice import choose_python
 from .sets import profile_set, set_members
 
+if TYPE_CHECKING:
+    from .binaries import Binaries
+
 _GENTOO_MIRROR = "http://distfiles.gentoo.org"
 _COMPILER = "sys-devel/gcc"
+
+
+class BinaryChoice(NamedTuple):
+    """None leaves a choice to Portage's settings."""
+
+    usepkg: bool | None = None
+    getbinpkg: bool | None = None
+    offline: bool = False
+    #: What emerge is given, after EMERGE_DEFAULT_OPTS.
+    arguments: Sequence[str] = ()
 
 
 class System:
@@ -63,12 +80,14 @@ class System:
         use: str,
         notify: Notify,
         run_ebuild: bool = True,
+        binaries: BinaryChoice = BinaryChoice(),  # noqa: B008
     ) -> None:
         self.project = project
         self.host = host
         self.origins = origins
         self.repositories = repositories
         self.notify = notify
+        self._binary_choice = binaries
         #: Holds the configuration, the staged repositories and the snapshot.
         self.directory = directory
         self.place = checked(
@@ -78,13 +97,8 @@ class System:
         self.root = self.place.path
         staged = directory / "make.profile"
         profile = ProfileStager(host, repositories, staged, self.root, notify)
-        said: set[str] = set()
-
-        def once(message: str) -> None:
-            if message not in said:
-                said.add(message)
-                notify(message)
-
+        self._said: set[str] = set()
+        once = self.notify_once
         self.variables = Variables(
             profile.directories, host, project, once, gentoo_prefix(), profile.additions
         )
@@ -123,6 +137,11 @@ class System:
             self.variables.add_defaults(python)
             self.flags = self._use_rules()
 
+    def notify_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self.notify(message)
+
     def _use_rules(self) -> UseRules:
         return UseRules(
             self.variables,
@@ -132,6 +151,56 @@ class System:
             self.visibility,
             self.package_env,
         )
+
+    def with_use(self, entry: Entry) -> "System":
+        """As it would be with one more line of package.use. It serves for planning only."""
+        other = copy.copy(self)
+        other.settings = self.settings.then(PackageSettings(use=(entry,)))
+        other.flags = other._use_rules()
+        return other
+
+    @cached_property
+    def features(self) -> set[str]:
+        return still_on(os.environ.get("FEATURES", "").split(), self.variables.enabled("FEATURES"))
+
+    @property
+    def chost(self) -> str:
+        return self.variables.get("CHOST") or host_triplet()
+
+    @cached_property
+    def emerge_options(self) -> EmergeOptions:
+        name = "EMERGE_DEFAULT_OPTS"
+        defaults = os.environ.get(name, self.variables.get(name))
+        return EmergeOptions(defaults, self._binary_choice.arguments)
+
+    @property
+    def is_apart_from_host(self) -> bool:
+        """The host's binary packages are built for /usr, and must not get a prefix's among them."""
+        return self.place.is_guest_prefix and not self.host.given
+
+    @property
+    def package_directory(self) -> Path:
+        """PKGDIR."""
+        given = None if self.is_apart_from_host else self.variables.make_conf.get("PKGDIR")
+        top = self.root if self.is_unprivileged else gentoo_prefix() or Path("/")
+        return Path(os.environ.get("PKGDIR") or given or top / "var/cache/binpkgs")
+
+    @cached_property
+    def binaries(self) -> "Binaries | None":
+        """None unless binary packages are to be used."""
+        choice, options = self._binary_choice, self.emerge_options
+        remote = choice.getbinpkg
+        if remote is None and choice.usepkg is not False and not self.is_apart_from_host:
+            remote = options.switch("getbinpkgonly") or options.switch("getbinpkg")
+            remote = "getbinpkg" in self.features if remote is None else remote
+        local = choice.usepkg
+        if local is None:
+            local = options.switch("usepkgonly") or options.switch("usepkg")
+        if not (local or remote):
+            return None
+        from .binaries import Binaries
+
+        return Binaries(self, remote=bool(remote), offline=choice.offline)
 
     def _relies_on_host(self) -> bool:
         """Whether the place has no toolchain of its own, nor a Gentoo host's to use."""
@@ -233,9 +302,13 @@ class System:
         return provided
 
     @cached_property
+    def system_set(self) -> list[str]:
+        """The atoms of @system."""
+        return sorted(word[1:] for word in self._profile_words("packages") if word.startswith("*"))
+
+    @cached_property
     def wanted(self) -> list[str]:
         """The atoms of @world and @system."""
-        system = [word[1:] for word in self._profile_words("packages") if word.startswith("*")]
         places = [self.host.directory] if self.host.directory else []
         places += [repository.path for repository in self.repositories.all]
         members = set_members(self.installed.world_sets, places, self.notify)
@@ -243,7 +316,7 @@ class System:
         return [
             *self.installed.world,
             *map(self.installed.moved_atom, members),
-            *sorted(system),
+            *self.system_set,
             *profile,
         ]
 
@@ -268,7 +341,10 @@ class System:
     @property
     def build_directory(self) -> Path:
         """Makefiles seldom quote their paths, so this one has no special characters if possible."""
-        places = [] if is_slash(self.root) else [self.root / "var/tmp"]
+        # The store's prefix goes when a build fails, and its path is too long for a socket.
+        places = (
+            [] if is_slash(self.root) or is_build_prefix(self.root) else [self.root / "var/tmp"]
+        )
         places.append(cache_home() / "build" / sha256(os.fsencode(self.root)).hexdigest()[:12])
         return next(filter(is_plain, places), self.directory / "var/tmp")
 
@@ -341,6 +417,9 @@ def open_system(
     offline: bool = False,
     keyring: StrPath | None = None,
     notify: Notify = ignore,
+    usepkg: bool | None = None,
+    getbinpkg: bool | None = None,
+    _binaries: BinaryChoice | None = None,
     _directory: Path | None = None,
     _lock: Lock | None = None,
     _run_ebuild: bool = True,
@@ -366,6 +445,16 @@ def open_system(
             fetcher.sources.store.add_root(project.directory / LOCK_FILE)
         keys = None if keyring is None else absolute(keyring)
         repositories = gather_repositories(project, host, origins, stage, keys, notify)
+        binaries = _binaries or BinaryChoice(usepkg, getbinpkg, offline)
         yield System(
-            project, host, origins, repositories, directory, place, use, notify, _run_ebuild
+            project,
+            host,
+            origins,
+            repositories,
+            directory,
+            place,
+            use,
+            notify,
+            _run_ebuild,
+            binaries,
         )

@@ -84,3 +84,12 @@ class BuildError(DotgentooError):
         self.package = package
         self.phase = phase
         self.log = log
+        #: The build's directory, if it has been kept.
+        self.directory: Path | None = None
+        self.environment: dict[str, str] = {}
+
+    def keep(self, directory: Path, environment: dict[str, str]) -> None:
+        self.directory, self.environment = directory, environment
+        self.message = f"\n  directory: {directory}\n  log: ".join(
+            self.message.rsplit("\n  log: ", 1)
+        )

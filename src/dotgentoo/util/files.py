@@ -8,12 +8,14 @@ import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from .errors import Notify, ignore
 
 _MAX_LINKS = 40
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_held: ContextVar[tuple[int, ...]] = ContextVar("held", default=())
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
@@ -70,6 +72,14 @@ def remove_tree(path: Path) -> None:
             shutil.rmtree(path)
 
 
+def link_or_copy(source: Path, place: Path) -> None:
+    """For a file that will only be read."""
+    try:
+        os.link(source.resolve(), place)
+    except OSError:
+        shutil.copyfile(source, place)
+
+
 def is_occupied(path: Path) -> bool:
     """Whether anything but an empty directory is there."""
     return os.path.lexists(path) and not (path.is_dir() and not os.listdir(path))
@@ -100,7 +110,16 @@ def locked(path: Path, what: str = "", notify: Notify = ignore) -> Iterator[int]
         if not try_lock(descriptor):
             notify(f"waiting for another run that uses {what or path}")
             fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield descriptor
+        token = _held.set((*_held.get(), descriptor))
+        try:
+            yield descriptor
+        finally:
+            _held.reset(token)
+
+
+def held_locks() -> tuple[int, ...]:
+    """The descriptors of the ``locked`` blocks that this thread is in."""
+    return _held.get()
 
 
 @contextmanager

@@ -262,6 +262,20 @@ class Scheduler:
         edges = {build: awaited(build, waits[build]) for build in (*progress.waiting, *stuck)}
         return {build: waits[build] for build in reversed(next(components(edges)))}
 
+    def _ready_made(self, build: Build) -> Iterator[Build]:
+        """The variants of which there is a binary package."""
+        package, system = build.package, self._universe.system
+        assert isinstance(package, Source)
+        flags = system.flags.of(package)
+        for binary in system.binaries.of(package) if system.binaries else ():
+            variant = Build(package, (build.use - package.iuse) | (binary.use & package.iuse))
+            flipped = variant.use ^ build.use
+            beyond_cpu = any(flag.startswith(CPU_FLAGS) for flag in variant.use - build.use)
+            is_valid = first_unmet(package.spec("REQUIRED_USE"), variant.use) is None
+            is_free = flipped and flipped.isdisjoint(flags.forced | flags.masked)
+            if is_free and is_valid and not beyond_cpu and self._universe.binaries_for(variant):
+                yield variant
+
     def _variants(self, build: Build, state: InstalledState, *, merged: bool) -> list[Build]:
         """Those that can be built now, and those that could also run now."""
 
@@ -278,6 +292,7 @@ class Scheduler:
         found = [] if merged else list(variants(self._universe, build, to_build, self._budget))
         if merged or any(self._lacks_to_run(variant, state) for variant in found):
             found += variants(self._universe, build, to_run, self._budget)
+        found += [v for v in self._ready_made(build) if not (to_run if merged else to_build)(v)]
         return [variant for variant in dict.fromkeys(found) if state.at(build.package) != variant]
 
     def _with_temporary(
@@ -311,15 +326,15 @@ class Scheduler:
                     build, progress.state, merged=build not in progress.waiting
                 )
             ]
-            for variant in sorted(found, key=lambda v: len(v.use ^ self._final_use(v))):
+            for variant in sorted(found, key=self._effort):
                 yield self._with_temporary(progress, variant, cycles)
             if found:
                 return
 
-    def _final_use(self, variant: Build) -> frozenset[str]:
+    def _effort(self, variant: Build) -> tuple[bool, int]:
         final = self._final.at(variant.package)
         assert final is not None
-        return final.use
+        return not self._universe.binaries_for(variant), len(variant.use ^ final.use)
 
     def _break_cycles(self, stuck: _Progress) -> _Progress:
         """Breadth first over temporary builds. If none will do, the state that got furthest."""

@@ -8,7 +8,7 @@ from ...config.packages import Source
 from ...system import System
 from ...util.locations import cache_home
 from ...util.text import read_lines
-from ..model import Plan
+from ..model import Plan, Step
 
 _UNITS = ("KiB", "MiB", "GiB")
 
@@ -32,11 +32,20 @@ def _distdir(system: System) -> Path:
     return Path(os.environ.get("DISTDIR") or system.variables.make_conf.get("DISTDIR") or default)
 
 
+def lacks_distfiles(step: Step, system: System) -> bool:
+    package, use = step.build
+    assert isinstance(package, Source)
+    return not all(os.path.isfile(_distdir(system) / name) for name in _file_names(package, use))
+
+
 def download_sizes(plan: Plan, system: System) -> list[int]:
     """For each step, the bytes that neither DISTDIR nor an earlier step has."""
     distdir, totals = _distdir(system), []
     counted: set[str] = set()
     for step in plan.steps:
+        if binary := step.binary_package:
+            totals.append(0 if binary.place.exists() else binary.number("SIZE"))
+            continue
         package, use = step.build
         assert isinstance(package, Source)
         names = set(_file_names(package, use)) - counted

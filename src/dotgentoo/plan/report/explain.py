@@ -4,7 +4,8 @@ import re
 from difflib import get_close_matches
 
 from ...config.packages import Package, Source
-from ...repos.ebins import package_use_line, ranked
+from ...repos.ebins import ranked
+from ...repos.nearness import package_use_line
 from ...repos.sync import GET_THE_TREE
 from ...util.errors import NoPlanError
 from ..order.scheduler import Cycle

@@ -13,7 +13,7 @@ from ...system.installed import Supplied
 from ...util.errors import ACCEPTED_BY
 from ..graph import breadth_first, path_to
 from ..model import CHANGE_FILES, Change, Plan, Step
-from ..universe import Build, Universe
+from ..universe import Build
 from .downloads import download_sizes, in_units
 
 #: Takes a text and the name of a colour.
@@ -55,7 +55,7 @@ def _replaced(old: Package) -> str:
 def _line(step: Step, system: System, paint: Paint, indent: int = 0) -> str:
     old = step.replaces.package if step.replaces else None
     parts = [
-        f"[ebuild {_status(step, system)}]",
+        f"[{'binary' if step.binary else 'ebuild'} {_status(step, system)}]",
         " " * indent + paint(f"{step.cpv}::{step.repo}", "green"),
         _replaced(old) if old and old.cpvstr != step.cpv else "",
         _flags(step, system, paint),
@@ -73,6 +73,9 @@ def as_list(plan: Plan, system: System, paint: Paint) -> Iterator[str]:
     yield ""
     place = f"the prefix {system.root}" if system.place.is_prefix else system.root
     yield f"Total: {count} build{'' if count == 1 else 's'}, into {place}"
+    if system.binaries:
+        binaries = sum(step.binary for step in plan.steps)
+        yield f"To compile: {count - binaries}; from binary packages: {binaries}"
     if any(sizes):
         yield f"Size of downloads: {in_units(sum(sizes))}"
 
@@ -119,7 +122,7 @@ def as_dot(plan: Plan) -> Iterator[str]:
 
 def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
     """The shortest chain from the project to each matching package that it has a use for."""
-    universe = Universe(system)
+    universe = plan.state.universe
     links: dict[Build, dict[Build, str]] = {}
     queue, seen = [plan.target], {plan.target}
     for build in queue:
@@ -186,3 +189,11 @@ def as_changes(plan: Plan, accept: Collection[str], paint: Paint) -> Iterator[st
             yield ""
             yield paint(title, "yellow")
             yield from change_lines(changes)
+
+
+def as_near_misses(misses: Collection[tuple[str, int]]) -> Iterator[str]:
+    if misses:
+        yield ""
+        yield "With these lines in package.use, more binary packages would fit:"
+    for line, saves in misses:
+        yield f"{line}  # saves {saves} build{'' if saves == 1 else 's'}"

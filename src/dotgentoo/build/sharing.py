@@ -1,0 +1,143 @@
+"""Gives package builds to a shared cache, and makes those from one over for this store."""
+
+import bz2
+import json
+import mmap
+import os
+import shutil
+import tarfile
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from pkgcore.binpkg.xpak import MalformedXpak, Xpak
+
+from ..store.artifacts import record_of
+from ..store.relocation import token_of
+from ..store.sharing import Entry, UnusableError
+from ..store.store import Store
+from ..util.errors import InputError
+
+
+def package_in(directory: Path) -> Path | None:
+    return next(directory.glob("*/*.tbz2"), None)
+
+
+def _description(store: Store, artifact: str) -> Mapping[str, Any]:
+    try:
+        return dict(json.loads((record_of(store, artifact) / "build.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _builds_of(store: Store, artifact: str) -> list[str]:
+    if store.find_artifact(artifact) is None:
+        raise InputError(f"the store has no {artifact}", remedy="give what dotgentoo build printed")
+    description = _description(store, artifact)
+    if "surroundings" in description:
+        return [artifact]
+    if "packages" not in description:
+        remedy = "give what dotgentoo build printed; the results of store build are not shared"
+        raise InputError(f"{artifact} is not made of packages", remedy=remedy)
+    return list(description["packages"])
+
+
+def entries_of(store: Store, artifacts: Sequence[str]) -> Iterator[Entry]:
+    """The package builds that some artifacts are made of, or else all of the store's."""
+    names = [name for artifact in artifacts for name in _builds_of(store, artifact)]
+    if not artifacts:
+        listed = sorted(os.listdir(store.root / "artifacts"))
+        names = [name for name in listed if "surroundings" in _description(store, name)]
+    for name in dict.fromkeys(names):
+        place = store.find_artifact(name)
+        if not (package := place and package_in(place)):
+            store.notify(f"warning: {name} is not pushed: the store does not have it")
+            continue
+        keys = dict(Xpak(str(package)).items())
+        if "bindist" in keys.get("RESTRICT", "").split():
+            store.notify(f"{name} is not pushed: it has RESTRICT=bindist")
+            continue
+        owner = package.stat()
+        about = {"prefix": keys.get("EPREFIX", "").strip(), "owner": [owner.st_uid, owner.st_gid]}
+        yield Entry(name, package, about)
+
+
+class _Transplant:
+    """The two prefixes have one length, so each file keeps its layout."""
+
+    def __init__(self, about: Mapping[str, Any], prefix: str) -> None:
+        self._old, self._new = os.fsencode(about["prefix"]), os.fsencode(prefix)
+        self._uid, self._gid = about["owner"]
+        if len(self._old) != len(self._new):
+            raise UnusableError(f"it was built for {about['prefix'] or '/usr'}")
+        self._token = os.fsencode(token_of(about["prefix"])) if self._old != self._new else None
+
+    @property
+    def is_needed(self) -> bool:
+        return self._old != self._new or (self._uid, self._gid) != (os.getuid(), os.getgid())
+
+    def _text(self, text: str) -> str:
+        # Names in the archive have no slash in front.
+        return text.replace(os.fsdecode(self._old[1:]), os.fsdecode(self._new[1:]))
+
+    def _replace_in(self, file: IO[bytes], name: str) -> None:
+        file.flush()
+        if self._token and file.tell():
+            with mmap.mmap(file.fileno(), 0) as content:
+                position = content.find(self._old[1:])
+                while position >= 0:
+                    content[position : position + len(self._old) - 1] = self._new[1:]
+                    position = content.find(self._old[1:], position + 1)
+                # A compiler may have cut the path into pieces.
+                if content.find(self._token, 0) >= 0:
+                    raise UnusableError(f"its {Path(name).name} cannot be moved to this store")
+        file.seek(0)
+
+    def _member(self, info: tarfile.TarInfo) -> tarfile.TarInfo:
+        info.name, info.linkname = self._text(info.name), self._text(info.linkname)
+        info.pax_headers = {k: v for k, v in info.pax_headers.items() if ".xattr." in k}
+        if info.uid == self._uid:
+            info.uid, info.uname = os.getuid(), ""
+        if info.gid == self._gid:
+            info.gid, info.gname = os.getgid(), ""
+        return info
+
+    def _leads_to_old_prefix(self, info: tarfile.TarInfo) -> bool:
+        name = os.fsencode(f"/{os.path.normpath(info.name).lstrip('/')}/")
+        return info.isdir() and self._old.startswith(name) and not self._new.startswith(name)
+
+    def copy(self, source: Path, package: Path, scratch: Path) -> None:
+        with (
+            bz2.open(source) as packed,
+            tarfile.open(fileobj=packed, mode="r|") as old,
+            tarfile.open(package, "w:bz2", compresslevel=1) as new,
+        ):
+            for info in old:
+                if not info.isfile():
+                    if not self._leads_to_old_prefix(info):
+                        new.addfile(self._member(info))
+                    continue
+                with tempfile.TemporaryFile(dir=scratch) as file:
+                    shutil.copyfileobj(old.extractfile(info) or file, file)
+                    self._replace_in(file, info.name)
+                    new.addfile(self._member(info), file)
+        keys: dict[str, str | bytes] = {}
+        for key, value in Xpak(str(source)).items():
+            if key.endswith(".bz2"):
+                keys[key] = bz2.compress(bz2.decompress(value).replace(self._old, self._new))
+            else:
+                keys[key] = os.fsencode(value).replace(self._old, self._new)
+        Xpak.write_xpak(str(package), keys)
+
+
+def receive(entry: Entry, prefix: str, package: Path) -> None:
+    """Write a cache's entry as a binary package for ``prefix``, which is empty for a root."""
+    package.parent.mkdir(exist_ok=True)
+    try:
+        if (transplant := _Transplant(entry.about, prefix)).is_needed:
+            transplant.copy(entry.file, package, entry.file.parent)
+        else:
+            shutil.move(entry.file, package)
+    except (EOFError, KeyError, TypeError, ValueError, MalformedXpak, tarfile.TarError) as error:
+        raise UnusableError(f"it cannot be read: {error}") from None

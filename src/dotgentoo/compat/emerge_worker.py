@@ -1,0 +1,180 @@
+"""Runs ``emerge`` up to where it would resolve, and then forks it for each step of a plan.
+
+The rest is stock emerge with ``--nodeps``, but for three things: a build waits for its turn to
+merge, it may take files over from the packages that the client names, and it reports its phases
+and messages. This runs under Portage's own Python, and imports only ``forkserver`` of ours.
+"""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any
+
+import portage
+
+from .forkserver import Channel, serve
+
+#: With these emerge would pass over a step, or do by itself what the client does.
+_DECIDED_BY_THE_PLAN = """
+    --changed-deps --changed-slot --changed-use --deep --emptytree --exclude --jobs --keep-going
+    --load-average --newrepo --newuse --noreplace --onlydeps --quiet-build --rebuilt-binaries
+    --reinstall --selective --update --update-if-installed
+""".split()
+
+
+def _wrap(owner: Any, name: str, replacement: Callable[..., Any]) -> None:
+    if not hasattr(owner, name):
+        sys.exit(f"dotgentoo cannot work with Portage {portage.VERSION}: {name} is missing")
+    stock = getattr(owner, name)
+    setattr(owner, name, lambda *args, **kwargs: replacement(stock, *args, **kwargs))
+
+
+def _class(name: str) -> Any:
+    return getattr(import_module(f"_emerge.{name}"), name)
+
+
+def _adjust(settings: Any, variables: dict[str, str], features: list[str]) -> None:
+    was_locked = settings.locked
+    settings.unlock()
+    # The client shows the messages, after the last build.
+    systems = settings.get("PORTAGE_ELOG_SYSTEM", "").split()
+    quieter = " ".join(name for name in systems if name.partition(":")[0] != "echo")
+    for name, value in (variables | {"PORTAGE_ELOG_SYSTEM": quieter}).items():
+        settings[name] = value
+        settings.backup_changes(name)
+    settings.regenerate()
+    for word in features:
+        (settings.features.discard if word[0] == "-" else settings.features.add)(word.lstrip("-"))
+    if was_locked:
+        settings.lock()
+
+
+def _configure(config: Any, request: dict[str, Any]) -> None:
+    for name in _DECIDED_BY_THE_PLAN:
+        config.opts.pop(name, None)
+    # Parts of emerge take --usepkgonly=n for a yes.
+    for name in ("--usepkg", "--usepkgonly", "--getbinpkg", "--getbinpkgonly"):
+        if config.opts.get(name) is False:
+            del config.opts[name]
+    config.opts.update(request["options"])
+    config.args = [request["atom"]]
+    # The list for --resume is the user's, and the project's repository will be gone.
+    config.target_config.mtimedb.make_readonly()
+    settings = config.target_config.settings
+    for each in (settings, config.target_config.trees["porttree"].dbapi.doebuild_settings):
+        _adjust(each, request["variables"], request["features"])
+    if "PKGDIR" in request["variables"]:
+        tree = portage.binarytree(pkgdir=settings["PKGDIR"], settings=settings)
+        config.target_config.trees["bintree"] = tree
+        if "--usepkgonly" in request["options"]:
+            # The plan has judged it by its ebuild.
+            _wrap(_class("Package"), "_eval_masks", lambda stock, self: False)
+            tree.populate(force_reindex=True)
+
+
+def _lines_of(entries: dict[str, list[tuple[str, Any]]]) -> Iterator[tuple[str, str]]:
+    for phase in portage.const.EBUILD_PHASES:
+        for kind, content in entries.get(phase, ()):
+            for line in [content] if isinstance(content, str) else content:
+                yield kind, line.rstrip("\n")
+
+
+def _check_flags(package: Any, request: dict[str, Any]) -> None:
+    """A binhost's index is not signed, so it may say other things than the package."""
+    wanted = {flag for flag in request["variables"]["USE"].split() if flag[0] != "-"}
+    if package.built and wanted != package.use.enabled & {*package.iuse.all, *wanted}:
+        print(f"!!! {package.cpv} has other flags than its index says")
+        sys.exit(1)
+
+
+class _Hooks:
+    def __init__(self, request: dict[str, Any], channel: Channel) -> None:
+        self._request = request
+        self._channel = channel
+        self._blocked: list[Any] = []
+        #: Of the last phase.
+        self.settings: Any = None
+        _wrap(_class("PackageMerge"), "_start", self._merge)
+        _wrap(_class("EbuildPhase"), "_start", self._phase)
+        _wrap(_class("Scheduler"), "_find_blockers_impl", lambda *_: self._blocked)
+        portage.elog.add_listener(self._messages)
+
+    def _merge(self, stock: Any, task: Any) -> None:
+        options = task.merge.build_opts
+        if not (options.fetchonly or options.buildpkgonly or options.pretend):
+            _check_flags(task.merge.pkg, self._request)
+            for cpv, slot_atom in self._channel.wait_for_turn()["blocked"]:
+                self._blocked.append(
+                    SimpleNamespace(cpv=cpv, slot_atom=portage.dep.Atom(slot_atom))
+                )
+        stock(task)
+
+    def _phase(self, stock: Any, task: Any) -> None:
+        if task.phase == "clean" and not os.path.lexists(task.settings["PORTAGE_BUILDDIR"]):
+            # Portage would start bash to find that out.
+            task.returncode = 0
+            task._async_wait()
+            return
+        if not task.phase.startswith("clean"):
+            self.settings = task.settings
+            self._channel.send(event="phase", name=task.phase)
+        stock(task)
+
+    def _messages(self, settings: Any, key: str, entries: Any, text: str) -> None:
+        if lines := list(_lines_of(entries)):
+            self._channel.send(event="messages", lines=lines)
+
+
+def _run(
+    action_build: Any, config: Any, spinner: Any, request: dict[str, Any], channel: Channel
+) -> int:
+    _configure(config, request)
+    hooks = _Hooks(request, channel)
+    status = int(action_build(config, spinner=spinner))
+    if status and hooks.settings:
+        channel.send(event="failed", environment=dict(hooks.settings.environ()))
+    return status
+
+
+def _preload() -> None:
+    """Portage imports most of itself on first use, which would be once for each step."""
+    for name in """
+        _emerge.depgraph _emerge.Scheduler _emerge.chk_updated_cfg_files _emerge.resolver.output
+        portage.dbapi._MergeProcess portage.dbapi._SyncfsProcess portage.dbapi.bintree
+        portage.elog.mod_save_summary portage.package.ebuild.doebuild portage.package.ebuild.fetch
+        portage.package.ebuild.digestcheck portage.package.ebuild.prepare_build_dirs
+        portage.util.env_update portage.util._dyn_libs.LinkageMapELF portage.util.movefile
+        portage.util.writeable_check portage.util.install_mask portage.xml.metadata
+        portage.sync.modules.git.git portage.sync.modules.rsync.rsync portage.util._desktop_entry
+        portage.util._dyn_libs.soname_deps portage.util.ExtractKernelVersion
+    """.split():
+        with suppress(ImportError):
+            import_module(name)
+
+
+def _serve_steps(action_build: Any, config: Any, spinner: Any = None) -> int:
+    _preload()
+    # Each step resolves one package, and then collects garbage.
+    os.environ["PORTAGE_FORK_DEP_CALC"] = "0"
+    gc.freeze()
+    serve(partial(_run, action_build, config, spinner))
+    # What emerge has to say after merging, such as of configuration files, is said once.
+    print(end="\f", flush=True)
+    config.target_config.trees["vartree"].dbapi._pkgs_changed = True
+    return 0
+
+
+def main() -> None:
+    portage._internal_caller = True
+    portage._disable_legacy_globals()
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    portage.process.sanitize_fds()
+    _wrap(import_module("_emerge.actions"), "action_build", _serve_steps)
+    sys.argv[0] = "emerge"
+    sys.exit(import_module("_emerge.main").emerge_main())

@@ -1,0 +1,55 @@
+"""Hands one of a plan's binary packages to Portage, which checks its signature."""
+
+import os
+import re
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from ..plan import Plan
+from ..system import System
+from ..system.binaries import Binary
+from ..util.files import link_or_copy, make_readable_directory
+from .managers import Job
+
+_KEYS = "BINPKG_GPG_VERIFY_GPG_HOME"
+
+
+def _name_in_pkgdir(binary: Binary) -> str:
+    """The index's own path could lead anywhere."""
+    name = binary.cpvstr.partition("/")[2]
+    ending = rf"{re.escape(name)}-\d+\.(xpak|gpkg\.tar)"
+    if re.fullmatch(ending, file := binary.get("PATH").rpartition("/")[2]):
+        return f"{binary.key}/{file}"
+    return f"{binary.cpvstr}{'.gpkg.tar' if binary.is_gpkg else '.tbz2'}"
+
+
+def _keys_directory(system: System) -> str:
+    own = system.host.directory and system.host.directory / "gnupg"
+    usual = str(own) if own and own.is_dir() else system.variables.get(_KEYS)
+    return os.environ.get(_KEYS) or system.variables.make_conf.get(_KEYS) or usual
+
+
+def binary_job(system: System, binary: Binary, directory: Path) -> Job:
+    """``directory`` becomes a PKGDIR with this package alone."""
+    assert system.binaries
+    directory.chmod(0o755)
+    make_readable_directory((copy := directory / _name_in_pkgdir(binary)).parent)
+    link_or_copy(binary.fetch(), copy)
+    features = []
+    if system.binaries.needs_signature(binary):
+        features = ["binpkg-request-signature"]
+    elif binary.client and binary.client.host.verifies is False:
+        features = ["binpkg-ignore-signature"]
+    return Job(directory, True, features=features, variables={_KEYS: _keys_directory(system)})
+
+
+def refresh_keys(system: System, plan: Plan) -> None:
+    """As emerge does in the host's own root, where getuto keeps Gentoo's keys up to date."""
+    binaries = [step.binary_package for step in plan.steps if step.binary_package]
+    helper = system.variables.get("PORTAGE_TRUST_HELPER")
+    is_needed = system.binaries and any(map(system.binaries.needs_signature, binaries))
+    if helper and is_needed and system.place.is_hosts_own and not system.is_unprivileged:
+        with suppress(FileNotFoundError):
+            if subprocess.run([helper], stdin=subprocess.DEVNULL, capture_output=True).returncode:
+                system.notify(f"warning: {helper} has failed, so the keys may be out of date")

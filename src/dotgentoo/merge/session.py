@@ -1,0 +1,245 @@
+"""Carries out the steps of one plan in one place, through the package managers' workers."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..config.packages import Package
+from ..plan.model import Plan
+from ..plan.report.downloads import lacks_distfiles
+from ..system import System
+from ..system.furnishing import furnish, tools_in_use
+from ..util.errors import BuildError, DotgentooError, InputError
+from ..util.files import scratch_directory
+from ..util.logs import last_words
+from .binaries import binary_job, refresh_keys
+from .display import Display
+from .logs import Output, failure, following, notices, unknown_commands
+from .managers import Job, Manager, Pkgcore, Portage, Request, pin_plan
+from .precedence import Task, tasks_of
+from .scheduler import Limits, Outcome, Scheduler, can_overlap
+from .workers import Worker
+
+#: Once these are replaced, a worker would mix modules of two versions.
+_WORKERS_OWN = ("dev-lang/python", "sys-apps/portage", "sys-apps/pkgcore", "dev-python/snakeoil")
+
+
+class Manner(NamedTuple):
+    """How a plan is carried out. None of this changes what is built."""
+
+    limits: Limits = Limits()
+    #: Gets the builds' own output, unless they overlap.
+    output: Output | None = None
+    display: Display | None = None
+
+
+class Session:
+    """A subclass says what is done for each task."""
+
+    def __init__(
+        self,
+        system: System,
+        plan: Plan,
+        backend: str,
+        manner: Manner,
+        arguments: Sequence[str] = (),
+        *,
+        cached: bool = False,
+    ) -> None:
+        self.system = system
+        self.plan = plan
+        self.tasks = tasks_of(plan)
+        self.display = manner.display or Display(system.notify)
+        self.display.total, self.display.is_numbered = len(self.tasks), not cached
+        self._backend = backend
+        self._limits = manner.limits
+        self._output = None if can_overlap(self.tasks, manner.limits) else manner.output
+        #: pkgcore reads neither gpkg nor signatures, so Portage merges the plan's binary packages.
+        self._portage = Portage(system, arguments if backend == "portage" else (), cached)
+        self._manager = (
+            self._portage if backend == "portage" else Pkgcore(system, arguments, cached)
+        )
+        self._workers: dict[tuple[Manager, str], Worker] = {}
+        self._retired: list[Worker] = []
+        self._guard = threading.RLock()
+        self._supplied: set[str] = set()
+        self._replacing: set[str] = set()
+        self._messages: dict[str, list[str]] = {}
+
+    def carry_out(self, task: Task, wait_for_turn: Callable[[], None]) -> str | None:
+        """Returns what has become of the package, in a word."""
+        raise NotImplementedError
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The place must be ready and locked. The packages' messages come at the end."""
+        pin_plan(self.system, self.plan, self._backend)
+        refresh_keys(self.system, self.plan)
+        for manager in {self._portage if t.step.binary else self._manager for t in self.tasks}:
+            self._workers[manager, "merge"] = manager.worker()
+        self._workers[self._manager, "fetch"] = self._manager.worker()
+        self._workers.setdefault((self._manager, "merge"), self._manager.worker())
+        self._supplied = {tool.slot_atom for tool in tools_in_use(self.system)}
+        try:
+            yield
+        except DotgentooError:
+            self._close()
+            raise
+        else:
+            self._close()
+        finally:
+            self.abort()
+
+    def start_loading(self) -> None:
+        self._workers[self._manager, "merge"].start()
+
+    def _close(self) -> None:
+        self.stop_fetching()
+        last = [worker.close(abort=False) for worker in self._workers.values()]
+        for cpv, lines in self._messages.items():
+            self.system.notify("\n".join([f">>> Messages from {cpv}:", *lines]))
+        for words in filter(None, last):
+            self.system.notify(f">>> Messages from Portage:\n{words}")
+
+    def run(self, tasks: Sequence[Task]) -> None:
+        """Raises the first failure, after reporting the others."""
+        if not tasks:
+            return
+        self.start_loading()
+        furnish(self.system, self.plan.packages)
+        done = tasks[0].number
+        with self.display.showing(done, with_output=self._output is not None):
+            outcome = Scheduler(tasks, self, self._limits).run()
+        if outcome.failures:
+            self._report(outcome)
+            raise outcome.failures[0][1]
+
+    def _report(self, outcome: Outcome) -> None:
+        for _, error in outcome.failures[1:]:
+            self.system.notify(f"error: {error}")
+        if self._limits.keep_going and outcome.skipped:
+            names = ", ".join(dict.fromkeys(task.step.cpv for task in outcome.skipped))
+            self.system.notify(f">>> Not built, for lack of what failed: {names}")
+
+    def perform(self, task: Task, wait_for_turn: Callable[[], None]) -> None:
+        began, verb = time.monotonic(), None
+        try:
+            with self._making_way(task.step.build.package):
+                verb = self.carry_out(task, wait_for_turn)
+        except DotgentooError:
+            verb = "Failed"
+            raise
+        finally:
+            self.display.ended(task, verb, time.monotonic() - began)
+
+    @contextmanager
+    def _making_way(self, package: Package) -> Iterator[None]:
+        """A tool of the host has no entry while its slot is being built."""
+        system, is_supplied = self.system, package.slot_atom in self._supplied
+        if is_supplied:
+            with self._guard:
+                self._replacing.add(package.slot_atom)
+                furnish(system, self.plan.packages, self._replacing)
+        yield
+        with self._guard:
+            if is_supplied:
+                self._replacing.discard(package.slot_atom)
+                furnish(system, self.plan.packages, self._replacing)
+            if package.key in _WORKERS_OWN and system.place.is_hosts_own:
+                for manager, purpose in [key for key in self._workers if key[1] == "merge"]:
+                    self._retired.append(self._workers[manager, purpose])
+                    self._workers[manager, purpose] = manager.worker()
+
+    def fetch(self, task: Task) -> None:
+        if binary := task.step.binary_package:
+            binary.fetch()
+        elif lacks_distfiles(task.step, self.system):
+            with open("/dev/null", "wb") as log:
+                request = self._manager.to_fetch(task.step)
+                self._workers[self._manager, "fetch"].run(request, log, lambda event: None)
+
+    def stop_fetching(self) -> None:
+        with self._guard:
+            self._workers[self._manager, "fetch"].close(abort=True)
+
+    def abort(self) -> None:
+        for worker in [*self._workers.values(), *self._retired]:
+            worker.close(abort=True)
+
+    def _logged(
+        self, manager: Manager, request: Request, log: Path, on_event: Any, *, shown: bool
+    ) -> int:
+        with following(log, self._output if shown else None) as file:
+            return self._workers[manager, "merge"].run(request, file, on_event)
+
+    def unmerge(self, package: Package, log: Path) -> None:
+        request = self._manager.to_unmerge(package)
+        if self._logged(self._manager, request, log, lambda event: None, shown=True):
+            raise failure(log, package.cpvstr)
+
+    def merge(self, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]) -> bool:
+        """False if arguments such as --fetchonly have kept the package from being merged."""
+        if binary := task.step.binary_package:
+            self.display.entered(task, "download")
+            with scratch_directory(self.system.directory, "binary-") as directory:
+                job = binary_job(self.system, binary, directory)
+                return self._merge(self._portage, task, job, log, wait_for_turn)
+        return self._merge(self._manager, task, job, log, wait_for_turn)
+
+    def _merge(
+        self, manager: Manager, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]
+    ) -> bool:
+        step, heard = task.step, dict[str, Any](lines=[])
+
+        def on_event(event: dict[str, Any]) -> dict[str, Any] | None:
+            if (kind := event["event"]) == "phase":
+                self.display.entered(task, event["name"])
+            elif kind == "messages":
+                heard["lines"] += event["lines"]
+            elif kind == "failed":
+                heard["environment"] = event["environment"]
+            elif kind == "built":
+                self.display.entered(task, "waiting")
+                wait_for_turn()
+                self.display.entered(task, "merge")
+                heard["merged"] = True
+                return {"blocked": [(old.cpvstr, old.slot_atom) for old in task.blocked]}
+            return None
+
+        is_reused = job.from_binary and not step.binary
+        status = self._logged(
+            manager, manager.to_merge(step, job), log, on_event, shown=not is_reused
+        )
+        if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
+            raise InputError(last_words(log)[-1], remedy="check the arguments after --")
+        if status != 0:
+            raise self._failure(task, log, heard.get("environment"))
+        self._keep_messages(task, log, heard["lines"])
+        return "merged" in heard
+
+    def _failure(self, task: Task, log: Path, environment: dict[str, str] | None) -> BuildError:
+        error = failure(log, task.step.cpv)
+        if environment and Path(environment.get("T", log)).is_dir():
+            error.keep(Path(environment["T"]).parent, environment)
+        if (binary := task.step.binary_package) and not environment:
+            error.remedy = (
+                f"{binary.shown} cannot be used; trust its signer's key,"
+                " or build the package with --from-source"
+            )
+        return error
+
+    def _keep_messages(self, task: Task, log: Path, lines: list[list[str]]) -> None:
+        step, system = task.step, self.system
+        for notice in notices(log):
+            system.notify(notice)
+        if step.build.package is system.target and (unknown := unknown_commands(log)):
+            system.notify(
+                f"warning: {step.cpv} may lack files, because its ebuild calls commands"
+                f" that were not found: {', '.join(unknown)}; check inherit and BDEPEND"
+            )
+        shown = [f" * {text}" for _, text in lines if not text.startswith("dotgentoo: ")]
+        if shown:
+            self._messages[step.cpv] = shown

@@ -1,0 +1,207 @@
+"""A cache that stores share: plain files, which any web server can serve.
+
+``v1/blobs/SHA256`` has the content, and ``v1/entries/NAME.asc`` is a signed JSON object that names
+it. The blob comes first and each file appears in one step, so two pushes need no lock.
+"""
+
+import errno
+import json
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote, urlsplit
+
+from ..util.errors import InputError, Notify
+from ..util.files import link_or_copy, make_readable_directory, replacing, write_readable
+from .addresses import checked_uri, run_tool, without_password
+from .hashing import hash_file
+from .store import Store
+
+_FORMAT = 1
+_TOP = f"v{_FORMAT}"
+_MAX_ENTRY_BYTES = 2**16
+
+
+class Entry(NamedTuple):
+    name: str
+    file: Path
+    #: Whatever its users need to know of the file.
+    about: Mapping[str, Any]
+
+
+class UnusableError(Exception):
+    """An entry is there, but must not be used."""
+
+
+def _gpg(arguments: Sequence[str | Path], data: bytes) -> subprocess.CompletedProcess[bytes]:
+    if shutil.which("gpg") is None:
+        raise InputError("a shared cache needs GnuPG", remedy="install gpg")
+    return subprocess.run(["gpg", "--no-tty", *arguments], input=data, capture_output=True)
+
+
+def _signed(document: Mapping[str, Any], key: str | None) -> bytes:
+    text = json.dumps(document, indent=1) + "\n"
+    said = _gpg([*(["--local-user", key] if key else []), "--clearsign"], text.encode())
+    if said.returncode:
+        reason = (said.stderr.decode(errors="replace").strip().splitlines() or ["gpg failed"])[-1]
+        remedy = "name one of your secret keys with --key, or make one with gpg --quick-gen-key"
+        raise InputError(f"cannot sign: {reason.removeprefix('gpg: ')}", remedy=remedy)
+    return said.stdout
+
+
+def _verified(signed: bytes, keyring: Path | None) -> Any:
+    from ..util.openpgp import trusting
+
+    with trusting(keyring) if keyring else nullcontext() as isolated:
+        home = ["--homedir", isolated.home] if isolated else []
+        options = ["--batch", "--no-auto-key-retrieve", "--max-output", str(_MAX_ENTRY_BYTES)]
+        said = _gpg([*home, *options, "--status-fd", "2", "--decrypt"], signed)
+    status = re.findall(r"^\[GNUPG:\] (\w+)", said.stderr.decode(errors="replace"), re.MULTILINE)
+    trusted = not {"TRUST_FULLY", "TRUST_ULTIMATE"}.isdisjoint(status)
+    if "NO_PUBKEY" in status or ("GOODSIG" in status and not trusted):
+        raise UnusableError("its signer is not trusted; name the key with --keyring FILE")
+    if said.returncode or "GOODSIG" not in status or status.count("PLAINTEXT") != 1:
+        raise UnusableError("it has no good signature")
+    try:
+        return json.loads(said.stdout)
+    except ValueError:
+        raise UnusableError("it is not JSON") from None
+
+
+def _directory_at(address: str) -> Path | None:
+    if address.startswith("file://"):
+        return Path(unquote(urlsplit(address).path))
+    # As for rsync, a colon before the first slash follows a host's name.
+    return None if re.match(r"[^/]*:", address) else Path(address)
+
+
+def push(store: Store, entries: Iterable[Entry], destination: str, key: str | None) -> int:
+    """To a directory, or to any address of rsync's. Returns the number of entries."""
+    try:
+        address = checked_uri("rsync", destination.rstrip("/") or "/", Path.cwd())
+    except ValueError as error:
+        message = f"cannot push to {without_password(destination)}: {error}"
+        remedy = "give a directory, HOST:PATH or rsync://HOST/MODULE, and serve that by HTTP"
+        raise InputError(message, remedy=remedy) from None
+    with store.scratch() as scratch:
+        blobs, signed = scratch / "blobs" / _TOP / "blobs", scratch / "entries" / _TOP / "entries"
+        make_readable_directory(blobs)
+        make_readable_directory(signed)
+        for name, file, about in entries:
+            if not (blob := blobs / hash_file(file)).exists():
+                link_or_copy(file, blob)
+            document = {"format": _FORMAT, "name": name, "sha256": blob.name}
+            document |= {"size": file.stat().st_size, "about": about}
+            write_readable(signed / f"{name}.asc", _signed(document, key))
+        for part in (blobs, signed):
+            if directory := _directory_at(address):
+                _copy_new(part, directory / _TOP / part.name)
+            else:
+                options = ["--recursive", "--checksum", "--chmod=D755,F644", "--timeout=60"]
+                run_tool(["rsync", *options, "--", f"{part.parents[1]}/", f"{address}/"])
+        return len(os.listdir(signed))
+
+
+def _copy_new(source: Path, directory: Path) -> None:
+    directory.mkdir(parents=True, exist_ok=True)
+    for file in source.iterdir():
+        place = directory / file.name
+        if not (place.is_file() and hash_file(place) == hash_file(file)):
+            with replacing(place) as new:
+                shutil.copyfile(file, new)
+                new.chmod(0o644)
+
+
+class Caches:
+    """Those that a run looks in, in order. What goes wrong with one is a warning."""
+
+    def __init__(self, addresses: Iterable[str], keyring: Path | None, notify: Notify) -> None:
+        self._addresses = list(dict.fromkeys(address.rstrip("/") for address in addresses))
+        self._keyring = keyring
+        self._notify = notify
+
+    def _get(self, address: str, name: str, place: Path, limit: int) -> bool:
+        """False if it is not there. OSError if the cache cannot say."""
+        from .download import copy_limited, open_url
+
+        try:
+            if directory := _directory_at(address):
+                os.listdir(directory)
+                if not (directory / _TOP / name).exists():
+                    return False
+                source = (directory / _TOP / name).open("rb")
+            else:
+                source = open_url(f"{address}/{_TOP}/{quote(name)}")
+        except OSError as error:
+            if getattr(error, "code", None) in (404, 410):
+                return False
+            raise
+        try:
+            with source:
+                copy_limited(source, place, limit)
+        except OSError as error:
+            raise UnusableError(str(error)) from None
+        return True
+
+    def _entry(self, address: str, name: str, scratch: Path) -> Entry | None:
+        if not self._get(address, f"entries/{name}.asc", scratch / "entry", _MAX_ENTRY_BYTES):
+            return None
+        match _verified((scratch / "entry").read_bytes(), self._keyring):
+            case {
+                "format": 1,
+                "name": said,
+                "sha256": str(digest),
+                "size": int(size),
+                "about": about,
+            }:
+                if said != name:
+                    raise UnusableError(f"it was signed as {said}")
+            case _:
+                raise UnusableError("it has another format")
+        if not self._get(address, f"blobs/{digest}", scratch / "blob", size):
+            raise UnusableError("its content is missing")
+        if hash_file(scratch / "blob") != digest:
+            raise UnusableError("its content is not what was signed")
+        return Entry(name, scratch / "blob", about)
+
+    def use(self, name: str, scratch: Path, take: Callable[[Entry], None]) -> bool:
+        """Offer each cache's verified entry to ``take``, until that raises no UnusableError."""
+        for address in list(self._addresses):
+            shown = without_password(address)
+            try:
+                if entry := self._entry(address, name, scratch):
+                    take(entry)
+                    return True
+            except UnusableError as error:
+                self._notify(f"warning: {name} in the cache {shown} is not used: {error}")
+            except OSError as error:
+                if error.errno == errno.ENOSPC:
+                    raise
+                with suppress(ValueError):
+                    # Another thread may have been quicker.
+                    self._addresses.remove(address)
+                    reason = getattr(error, "reason", error.strerror or error)
+                    self._notify(f"warning: the cache {shown} is left out: {reason}")
+        return False
+
+    def __bool__(self) -> bool:
+        return bool(self._addresses)
+
+
+def caches_of(
+    store: Store,
+    given: Iterable[str],
+    keyring: Path | None,
+    notify: Notify,
+    *,
+    offline: bool = False,
+) -> Caches:
+    """The given ones, and then those of ``store.toml``, unless they need the network."""
+    usual = (a for a in store.config.caches if not offline or _directory_at(a))
+    addresses = (a if "://" in a else os.path.abspath(a) for a in (*given, *usual))
+    return Caches(addresses, keyring or store.config.keyring, notify)
