@@ -11,6 +11,7 @@ class Key:
     def __init__(self, home):
         self.environment = os.environ | {"GNUPGHOME": home}
         self.gpg("--passphrase=", "--quick-generate-key", "test@example.org", "ed25519")
+        self.gpg("--check-trustdb")
         self.keyring = Path(home, "public.asc")
         self.keyring.write_bytes(self.gpg("--armor", "--export"))
 

@@ -80,19 +80,23 @@ class Builder(Session):
             for step, inputs in zip(plan.steps, self._inputs, strict=True)
         ]
         self._looked_up: set[str] = set()
+        self._prefix = str(system.root) if system.place.is_prefix else ""
+
+    def _produce(self, task: Task, make: Callable[[Path], None]) -> Path:
+        description = self._inputs[task.number] | {"built for": self._prefix}
+        return produce(self._store, self._names[task.number], description, make)
 
     def _look_in_caches(self, task: Task) -> None:
         name, system = self._names[task.number], self.system
         if not self._caches or name in self._looked_up or self._store.find_artifact(name):
             return
         self._looked_up.add(name)
-        prefix = str(system.root) if system.place.is_prefix else ""
 
         def take(entry: Entry) -> None:
             def make(directory: Path) -> None:
-                receive(entry, prefix, directory / f"{task.step.cpv}.tbz2")
+                receive(entry, self._prefix, directory / f"{task.step.cpv}.tbz2")
 
-            produce(self._store, name, self._inputs[task.number], make)
+            self._produce(task, make)
             system.notify(f">>> Fetched {task.step.cpv} from the cache")
 
         with self._store.scratch() as scratch:
@@ -122,7 +126,7 @@ class Builder(Session):
             built = True
 
         self._look_in_caches(task)
-        place = produce(self._store, name, inputs, build)
+        place = self._produce(task, build)
         if built:
             return "Merged"
         self.display.started(task, "Reusing")
@@ -138,7 +142,7 @@ class Builder(Session):
     def _merge_dependencies(self, tasks: list[Task]) -> None:
         """They are kept as one archive, so that an edit of the project costs one build."""
         root, names = self.system.root, self._names[: len(tasks)]
-        description = {"packages": names, "prefix": self.system.place.is_prefix and str(root)}
+        description = {"packages": names, "prefix": self._prefix}
         layer = f"dependencies-0-{hash_document('dependency-layer', description)}"
         if place := self._store.find_artifact(layer):
             self.start_loading()

@@ -14,7 +14,7 @@ from typing import IO, Any
 from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 
 from ..store.artifacts import record_of
-from ..store.relocation import token_of
+from ..store.relocation import own_part
 from ..store.sharing import Entry, UnusableError
 from ..store.store import Store
 from ..util.errors import InputError
@@ -35,7 +35,7 @@ def _builds_of(store: Store, artifact: str) -> list[str]:
     if store.find_artifact(artifact) is None:
         raise InputError(f"the store has no {artifact}", remedy="give what dotgentoo build printed")
     description = _description(store, artifact)
-    if "surroundings" in description:
+    if "built for" in description:
         return [artifact]
     if "packages" not in description:
         remedy = "give what dotgentoo build printed; the results of store build are not shared"
@@ -48,18 +48,19 @@ def entries_of(store: Store, artifacts: Sequence[str]) -> Iterator[Entry]:
     names = [name for artifact in artifacts for name in _builds_of(store, artifact)]
     if not artifacts:
         listed = sorted(os.listdir(store.root / "artifacts"))
-        names = [name for name in listed if "surroundings" in _description(store, name)]
+        names = [name for name in listed if "built for" in _description(store, name)]
     for name in dict.fromkeys(names):
         place = store.find_artifact(name)
-        if not (package := place and package_in(place)):
-            store.notify(f"warning: {name} is not pushed: the store does not have it")
+        prefix = _description(store, name).get("built for")
+        if prefix is None or not (package := place and package_in(place)):
+            store.notify(f"warning: {name} is not pushed: the store has no such build to share")
             continue
         keys = dict(Xpak(str(package)).items())
         if "bindist" in keys.get("RESTRICT", "").split():
             store.notify(f"{name} is not pushed: it has RESTRICT=bindist")
             continue
         owner = package.stat()
-        about = {"prefix": keys.get("EPREFIX", "").strip(), "owner": [owner.st_uid, owner.st_gid]}
+        about = {"prefix": prefix, "owner": [owner.st_uid, owner.st_gid]}
         yield Entry(name, package, about)
 
 
@@ -67,11 +68,11 @@ class _Transplant:
     """The two prefixes have one length, so each file keeps its layout."""
 
     def __init__(self, about: Mapping[str, Any], prefix: str) -> None:
-        self._old, self._new = os.fsencode(about["prefix"]), os.fsencode(prefix)
+        (self._old, token), (self._new, _) = own_part(about["prefix"]), own_part(prefix)
         self._uid, self._gid = about["owner"]
         if len(self._old) != len(self._new):
             raise UnusableError(f"it was built for {about['prefix'] or '/usr'}")
-        self._token = os.fsencode(token_of(about["prefix"])) if self._old != self._new else None
+        self._token = token if self._old != self._new else None
 
     @property
     def is_needed(self) -> bool:
@@ -111,7 +112,7 @@ class _Transplant:
         with (
             bz2.open(source) as packed,
             tarfile.open(fileobj=packed, mode="r|") as old,
-            tarfile.open(package, "w:bz2", compresslevel=1) as new,
+            tarfile.open(package, "w:bz2") as new,
         ):
             for info in old:
                 if not info.isfile():

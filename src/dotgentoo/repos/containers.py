@@ -1,6 +1,7 @@
 """Where builds come from: binary packages in both formats, and installed packages."""
 
 import bz2
+import errno
 import gzip
 import hashlib
 import io
@@ -66,7 +67,12 @@ def _reporting_damage() -> Iterator[None]:
         raise DamagedError(str(error) or type(error).__name__) from error
     except OSError as error:
         # Decompressors raise these without a number. A full disk is not the package's fault.
-        if error.errno is not None and not isinstance(error, FileNotFoundError | PermissionError):
+        is_too_short = error.errno == errno.EINVAL
+        if (
+            error.errno is not None
+            and not is_too_short
+            and not isinstance(error, FileNotFoundError | PermissionError)
+        ):
             raise
         raise DamagedError(str(error)) from error
 

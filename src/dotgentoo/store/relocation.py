@@ -37,7 +37,9 @@ def _directory(store: Store) -> Path:
 def _path(store: Store, token: str) -> Path:
     used = len(os.fsencode(_directory(store))) + 1
     padding = max(_TOKEN_OFFSET - used, -used % _ALIGNMENT)
-    return _directory(store) / ("_" * padding + token + _TAIL)
+    # A compiler stores equal pieces only once, which would leave a gap in the path.
+    filler = "".join(f"_{number:02}" for number in range(_TOKEN_OFFSET))[:padding]
+    return _directory(store) / (filler + token + _TAIL)
 
 
 def _build_token(store: Store) -> str:
@@ -52,8 +54,10 @@ def is_build_prefix(path: Path) -> bool:
     return path.name.endswith(_TAIL)
 
 
-def token_of(prefix: str) -> str:
-    return prefix.removesuffix(_TAIL)[-_TOKEN_BYTES:]
+def own_part(prefix: str) -> tuple[bytes, bytes]:
+    """The part of a path that differs between stores, and the token that it ends with."""
+    part = os.fsencode(prefix.removesuffix(_TAIL))
+    return part, part[-_TOKEN_BYTES:]
 
 
 def _replace_in(path: str, status: os.stat_result, old: bytes, new: bytes) -> None:

@@ -13,7 +13,7 @@ from ..config.tables import specificity
 from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
 from ..util.files import make_readable_directory, write_readable
 from ..util.locations import cache_home
-from .ccache import cached_compilers, ccache_variables
+from .ccache import cached_compilers, ccache_directory
 from .furnishing import tools_in_use
 from .installed import Supplied
 from .package_files import write_env_and_patches
@@ -79,10 +79,11 @@ def _variables(system: "System") -> dict[str, str]:
         ours["PKGDIR"] = defaults["PKGDIR"]
         features += " -getbinpkg"
     if compilers := cached_compilers(system):
-        # Portage would look for them below EPREFIX, and keep a cache for each place.
         features += " -ccache"
         ours["PREROOTPATH"] = str(compilers)
-        defaults |= ccache_variables(system)
+    elif "ccache" in system.features and system.is_unprivileged:
+        # Or each root would have a cache of its own.
+        defaults["CCACHE_DIR"] = ccache_directory(system)
     variables = stack(
         defaults, system.variables.make_conf, system.variables.environment, {"FEATURES": features}
     )
