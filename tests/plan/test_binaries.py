@@ -188,3 +188,25 @@ def test_an_index_is_read_as_portage_reads_it(packages, has_dos_lines):
 def test_any_bytes_are_taken(data):
     index = BinaryIndex(b"\n\nCPV: t/a-1\n" + data)
     assert index.fault and all(keys["PATH"] for keys in index.entries("t/a-1"))
+
+
+@pytest.mark.parametrize("key", ["RDEPEND", "BDEPEND"])
+def test_an_update_does_not_bring_back_the_binding_that_it_mends(site, key):
+    site.ebuild(RDEPEND="t/a")
+    site.add("a-1", **{key: "t/lib:="})
+    for slot in "12":
+        site.add(f"lib-{slot}", SLOT=slot)
+        site.pretend_installed(f"lib-{slot}", SLOT=slot)
+    site.pretend_installed("a-1", **{key: "t/lib:1/1="})
+    offer(site, ("a-1", {key: "t/lib:1/1="}))
+    assert planned(site, update=True) == "a-1"
+    offer(site, ("a-1", {key: "t/lib:2/2="}))
+    assert planned(site, update=True) == "a-1B"
+
+
+def test_emerges_options_outrank_a_repositorys_list(stack, monkeypatch):
+    offer(stack, ("a-1", FITTING))
+    write(stack.config, {"repos.conf/more": "[gentoo]\nusepkg-exclude = a\n"})
+    assert planned(stack) == "tool-1 a-1"
+    monkeypatch.setenv("EMERGE_DEFAULT_OPTS", "--usepkg-include t/a")
+    assert planned(stack) == "a-1B"

@@ -17,6 +17,9 @@ class HostRepository(NamedTuple):
     priority: int | None
     #: Set if repos.conf overrides those of layout.conf.
     masters: tuple[str, ...] | None = None
+    #: Which of its packages may come from binary packages.
+    usepkg_exclude: tuple[str, ...] = ()
+    usepkg_include: tuple[str, ...] = ()
 
 
 def priority_of(overlay: Overlay) -> int | None:
@@ -42,7 +45,8 @@ def _declared(overlay: Overlay, directory: Path, problems: list[Problem]) -> Hos
         problems.append(Problem("InvalidIni", message, setting.path, setting.line))
     masters = tuple(overlay.get("masters").split()) if overlay.find("masters") else None
     path = directory / os.path.expanduser(overlay.get("location"))
-    return HostRepository(path, priority, masters)
+    exclude, include = (tuple(overlay.get(f"usepkg-{k}").split()) for k in ("exclude", "include"))
+    return HostRepository(path, priority, masters, exclude, include)
 
 
 def find_repositories(
@@ -57,7 +61,7 @@ def find_repositories(
         if os.path.isdir(needed := path / "profiles" if name == main else path):
             known = declared.get(name, HostRepository(path, None))
             priority = priority if known.priority is None else known.priority
-            found[name] = HostRepository(path, priority, known.masters)
+            found[name] = known._replace(path=path, priority=priority)
         elif said[0].is_relative_to(directory):
             message = f"the repository {name} is left out: {needed} is not a directory"
             problems.append(Problem("MissingRepository", message, *said))

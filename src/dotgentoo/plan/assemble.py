@@ -6,6 +6,7 @@ from ..config.packages import Package
 from ..system import System
 from ..system.furnishing import changed_tools
 from ..util.errors import NoPlanError
+from .bindings import fitting_binary
 from .check import faults
 from .model import Dependency, Plan, Step
 from .order.scheduler import Merge, Schedule
@@ -58,7 +59,7 @@ def _steps(
                 for requirement in universe.requirements(other.build)
             )
         }
-        binary = universe.fitting_binary(build, final)
+        binary = fitting_binary(build, final)
         steps.append(
             Step(build, merge.temporary, replaces, tuple(removed), tuple(unfinished), binary)
         )

@@ -6,6 +6,7 @@ from ..config.packages import Package
 from ..system import System
 from ..util.errors import NoPlanError
 from .assemble import assemble
+from .bindings import fitting_binary
 from .limits import DEFAULT_STEPS, Budget
 from .model import Plan
 from .order.cycles import bootstraps, way_out
@@ -198,7 +199,7 @@ def make_plan(
         solution, schedule, warnings = _search(universe, graph, max_steps, update)
         # A build whose binary packages are bound to other versions needs its tools after all.
         hoped = (merge.build for merge in schedule.merges if universe.binaries_for(merge.build))
-        if not (misfits := {b for b in hoped if not universe.fitting_binary(b, solution.state)}):
+        if not (misfits := {b for b in hoped if not fitting_binary(b, solution.state)}):
             plan = assemble(universe, graph, solution, schedule, onlydeps=onlydeps)
             return replace(plan, warnings=(*plan.warnings, *warnings))
         compiled |= misfits

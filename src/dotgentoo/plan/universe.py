@@ -1,7 +1,6 @@
 """What is installed at some moment, and whether a dependency holds then."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -27,10 +26,6 @@ StrongBlockers: TypeAlias = dict[str, list[tuple[Build, Requirement]]]
 
 def _versions_only(atom: Atom) -> Atom:
     return atom._replace(text=atom.text.partition(":")[0])
-
-
-def _blocks_only(node: Node, key: str) -> bool:
-    return isinstance(node, Atom) and bool(node.blocks) and node.key == key
 
 
 class Universe:
@@ -96,7 +91,7 @@ class Universe:
             if self.names(atom, source) or (any_slot and any_slot.names(source) and source.broken):
                 yield source
 
-    def _is_provided(self, atom: Atom) -> bool:
+    def is_provided(self, atom: Atom) -> bool:
         # As in Portage, package.provided knows neither slots nor flags.
         provided = self.system.provided.get(atom.key, ())
         return any(_versions_only(atom).names(package) for package in provided)
@@ -119,7 +114,7 @@ class Universe:
         """Only the record knows which sub-slots it was built against."""
         if not (ebuild := self._ebuild_of(build.package)):
             return recorded
-        evaluator = Evaluator(ebuild, build.use, self._is_provided)
+        evaluator = Evaluator(ebuild, build.use, self.is_provided)
         try:
             declared = [r for kind in RUNTIME_KEYS for r in evaluator.requirements(kind)]
         except ValueError:
@@ -134,21 +129,11 @@ class Universe:
             return []
         return binaries.with_flags(package, build.use)
 
-    def fitting_binary(self, build: Build, state: "InstalledState") -> "Binary | None":
-        """The best one whose recorded dependencies hold, with their sub-slots and the libc."""
-        for binary in self.binaries_for(build):
-            evaluator = Evaluator(binary, binary.use, self._is_provided)
-            with suppress(ValueError):
-                nodes = (r.node for kind in RUNTIME_KEYS for r in evaluator.requirements(kind))
-                if all(state.holds(node) or _blocks_only(node, binary.key) for node in nodes):
-                    return binary
-        return None
-
     def requirements(self, build: Build) -> tuple[Requirement, ...]:
         """For an installed package, those at run time. Invalid ones of an ebuild: ValueError."""
         if (known := self._requirements.get(build)) is None:
             package = build.package
-            evaluator = Evaluator(package, build.use, self._is_provided)
+            evaluator = Evaluator(package, build.use, self.is_provided)
             kinds: tuple[str, ...] = RUNTIME_KEYS if package.installed else DEPENDENCY_KEYS
             if self.binaries_for(build):
                 kinds = ("IDEPEND", *RUNTIME_KEYS)

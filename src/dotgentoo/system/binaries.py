@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..config.emerge_options import EmergeOptions
+from ..config.host_repositories import HostRepository
 from ..config.package_env import is_projects
 from ..config.packages import Installed, Source
 from ..format.entries import parse_atom
@@ -64,8 +66,24 @@ def _names(atoms: Iterable[str], package: Source) -> bool:
     return False
 
 
-def _is_selected(package: Source, exclude: Iterable[str], include: list[str]) -> bool:
-    return not _names(exclude, package) and (not include or _names(include, package))
+def _apart(exclude: Iterable[str], include: Iterable[str]) -> tuple[set[str], set[str]]:
+    """As in Portage, an atom in both lists counts in neither."""
+    return set(exclude) - set(include), set(include) - set(exclude)
+
+
+def _is_selected(
+    package: Source,
+    options: EmergeOptions,
+    kind: str,
+    exclude: Iterable[str],
+    include: Iterable[str],
+) -> bool:
+    """emerge's options of one ``kind`` outrank the lists of a repository or a binhost."""
+    barred, wanted = _apart(options.atoms(f"{kind}-exclude"), options.atoms(f"{kind}-include"))
+    if _names(barred, package) or _names(wanted, package):
+        return not _names(barred, package)
+    exclude, include = _apart(exclude, include)
+    return not _names(exclude, package) and (not wanted | include or _names(include, package))
 
 
 class Binaries:
@@ -132,8 +150,7 @@ class Binaries:
         options = self._system.emerge_options
         for client, index in self._hosts:
             host = client.host
-            exclude = [*host.exclude, *options.atoms("getbinpkg-exclude")]
-            if _is_selected(package, exclude, [*host.include, *options.atoms("getbinpkg-include")]):
+            if _is_selected(package, options, "getbinpkg", host.exclude, host.include):
                 for keys in index.entries(package.cpvstr):
                     yield Binary(package, keys, package_uri(host, index, keys["PATH"]), client)
 
@@ -177,14 +194,13 @@ class Binaries:
     def _must_be_compiled(self, package: Source) -> bool:
         system, options = self._system, self._system.emerge_options
         is_live = "live" in package.get("PROPERTIES").split()
+        own = dict(system.host.repositories).get(package.repo_id) or HostRepository(Path(), None)
         projects = settings_directories(system.project.directory)
         return (
             package.repo_id == system.repository_name
             or package.key == system.project.ebuild.key
             or bool(is_live and options.switch("usepkg-exclude-live"))
-            or not _is_selected(
-                package, options.atoms("usepkg-exclude"), options.atoms("usepkg-include")
-            )
+            or not _is_selected(package, options, "usepkg", own.usepkg_exclude, own.usepkg_include)
             or bool(own_build_files(package, projects))
             or any(is_projects(entry, projects) for entry in system.package_env.matching(package))
         )

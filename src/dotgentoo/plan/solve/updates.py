@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...config.packages import Installed, Package, Source
 from ...system.installed import Supplied
+from ..bindings import is_bound_to_an_old_slot
 from ..requirements import Atom, Evaluator, Node, Requirement, leaves, map_atoms, plain_atom
 from ..universe import Build, Universe
 from ..usability import unbound
@@ -52,28 +53,12 @@ class Outdated:
         listed = (installed.iuse ^ source.iuse) - flags.forced - flags.masked
         return bool(listed) or flags.use & source.iuse != installed.use & installed.iuse
 
-    def _atoms(self, build: Build) -> list[Atom]:
-        nodes = (requirement.node for requirement in self._universe.requirements(build))
-        return [atom for node in nodes for atom in leaves(node) if not atom.blocks]
-
-    def _is_bound_to_an_old_slot(self, installed: Installed, source: Source) -> bool:
-        """Whether a new build would bind one of its ``:=`` to another slot or sub-slot."""
-        bound = [a for a in self._atoms(Build(installed, installed.use)) if a != unbound(a)]
-        if not bound:
-            return False
-        for atom in self._atoms(Build(source, self._universe.system.flags.of(source).use)):
-            former = [old for old in bound if old.key == atom.key]
-            if former and atom.binds_slot and (there := self._state.matching(atom)):
-                best = max((build.package for build in there), key=lambda package: package.raw)
-                if not any(old.names(best) for old in former):
-                    return True
-        return False
-
     def _needs_rebuild(self, installed: Installed, source: Source) -> bool:
+        new = Build(source, self._universe.system.flags.of(source).use)
         return (
             source.slot != installed.slot
             or self._has_other_flags(installed, source)
-            or self._is_bound_to_an_old_slot(installed, source)
+            or is_bound_to_an_old_slot(installed, new, self._state)
             or self._universe.system.visibility.mask(installed) is not None
         )
 
