@@ -4,13 +4,12 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..config.host import REPOSITORY_VARIABLES
 from ..merge.managers import Job
 from ..merge.pkgcore_limits import refuse_unsupported
 from ..merge.precedence import Task
@@ -19,18 +18,14 @@ from ..plan.model import Plan
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
-from ..store.relocation import build_prefix, link_prefix, relocate
+from ..store.relocation import link_prefix, relocate
 from ..store.sharing import Caches, Entry
 from ..store.store import Store
 from ..system import System
 from ..system.furnishing import furnish, furnished_files, unfurnish
-from ..system.git_version import git_files
-from ..system.hosttools.probing import overrides_file
-from ..system.place import Place, unfit_for_prefix
 from ..system.stock_tools import prepare_root
 from ..util.errors import BuildError
 from ..util.files import link_or_copy, remove_tree
-from ..util.locations import shipped
 from .keys import Keys
 from .layers import pack_layer, unpack_layer
 from .sharing import package_in, receive
@@ -201,65 +196,7 @@ class Builder(Session):
         return artifact
 
 
-@contextmanager
-def empty_place(store: Store, *, prefix: bool) -> Iterator[Place]:
-    """A place to build in, which is ours until the block ends."""
-    if prefix and (reason := unfit_for_prefix(build_prefix(store))):
-        store.notify(
-            f"warning: packages are built for /usr and may not find their data, because {reason};"
-            " set DOTGENTOO_STORE to another directory"
-        )
-        prefix = False
-    with ExitStack() as held:
-        if prefix:
-            place = Place(build_prefix(store), True)
-            held.enter_context(store.lock(str(place.path), "the store's build prefix"))
-            remove_tree(place.path)
-            held.callback(remove_tree, place.path)
-        else:
-            place = Place(held.enter_context(store.scratch()) / "root")
-        yield place
-
-
 def _is_owned(root: Path, part: str) -> bool:
     listings = root.glob("var/db/pkg/*/*/CONTENTS")
     paths = [os.fsencode(f" {top}/{part}/") for top in ("", root)]
     return any(path in listing.read_bytes() for listing in listings for path in paths)
-
-
-def watched_places(system: System) -> list[str]:
-    """The files outside the project and the store that the plan and the keys have read.
-
-    ``$NAME`` stands for a variable of the environment.
-    """
-    places = [
-        str(shipped("eclass")),
-        str(shipped("data") / "base"),
-        str(shipped("data") / "profile"),
-        str(shipped("data") / "prefix"),
-        str(shipped("data") / "pkgcore"),
-        str(overrides_file()),
-    ]
-    places += (
-        [str(t.origin) for t in system.host_tools.all() if t.origin] if system.host_tools else []
-    )
-    places += git_files(system.project.root) if system.uses_git else []
-    staged = system.directory
-    places += [str(system.host.directory or "/etc/portage")]
-    places += [str(file) for file in system.variables.files if not file.is_relative_to(staged)]
-    places += [
-        f"${name}"
-        for name in (*system.variables.environment_names, *REPOSITORY_VARIABLES, "ALLOW_TEST")
-    ]
-    places += ["/var/cache/edb/counter"] * (system.build_host is not None)
-    for origin in system.origins.values():
-        if origin.key is None:
-            parts = (
-                "eclass",
-                "include",
-                "metadata/layout.conf",
-                "profiles/.",
-                *system.catalog.asked,
-            )
-            places += [f"{origin.path}/{part}" for part in parts]
-    return places + [f"{d}/." for d, _ in system.variables.profiles if not d.is_relative_to(staged)]

@@ -14,7 +14,9 @@ from .console import notify, paint, print_json
 
 
 def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> str:
-    from ..build.assembly import Builder, empty_place, watched_places
+    from ..build.assembly import Builder
+    from ..build.places import empty_place
+    from ..build.watching import watched_places
     from ..merge.installer import require_accepted
     from ..plan.report import render
     from ..store.sharing import caches_of

@@ -29,7 +29,7 @@ def _matches(options: Namespace) -> list[dict[str, Any]]:
     from ..format.entries import parse_atom
     from ..repos.ebins import ranked
     from ..repos.nearness import package_use_line
-    from ..system.system import workspace
+    from ..system.opening import workspace
     from .common import open_for
 
     try:

@@ -55,7 +55,7 @@ class Job(NamedTuple):
 
     @contextmanager
     def open(self, store: "Store", notify: Notify = ignore) -> Iterator["System"]:
-        from ..build.assembly import empty_place
+        from ..build.places import empty_place
         from ..format import read_project
         from ..system import open_system
 

@@ -14,8 +14,8 @@ from ..store.config import read_config
 from ..store.hashing import hash_document, hash_file
 from ..system import System, open_system
 from ..system.config_dir import write_package_files
+from ..system.opening import workspace
 from ..system.package_files import write_env_and_patches
-from ..system.system import workspace
 from ..util.errors import Notify
 from ..util.files import (
     make_readable_directory,

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .system import System, open_system
+    from .opening import open_system
+    from .system import System
 
 __all__ = ["System", "open_system"]
 
@@ -14,4 +15,4 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module
 
-    return getattr(import_module(".system", __name__), name)
+    return getattr(import_module(".opening", __name__), name)

@@ -16,7 +16,7 @@ from ..format import read_project
 from ..repos.gathering import metadata_cache
 from ..repos.staging import repository_name, stage_repository
 from ..util.snapshot import take_snapshot
-from .system import workspace
+from .opening import workspace
 
 
 class ProjectRepository(UnconfiguredTree):

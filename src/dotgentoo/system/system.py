@@ -1,12 +1,9 @@
-"""The combined system, for as long as a ``with`` block lasts."""
+"""A project, the host's configuration and a place, combined."""
 
 import copy
-import grp
 import os
 import re
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
@@ -17,29 +14,24 @@ from pkgcore.ebuild.errors import InvalidCPV
 
 from ..config.emerge_options import EmergeOptions
 from ..config.flags import UseRules
-from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash, read_host_config
+from ..config.host import HostConfig, gentoo_prefix, is_gentoo, is_slash
 from ..config.package_env import EVERY_PACKAGE, PackageEnv
 from ..config.packages import Installed, Source
 from ..config.repository_stack import Repositories
 from ..config.tables import Table, profile_lines
 from ..config.variables import Variables, still_on
 from ..config.visibility import Visibility
-from ..format import Project, read_project
+from ..format import Project
 from ..format.ebuilds import Ebuild
 from ..format.entries import Entry, PackageSettings, expand_flags, make_entry, parse_atom
-from ..format.lock import LOCK_FILE, Lock, read_lock
-from ..format.reader import StrPath
 from ..repos.base import host_triplet
 from ..repos.catalog import Catalog
-from ..repos.gathering import gather_repositories
 from ..repos.moves import Moves
-from ..repos.origins import Origin, locate
-from ..repos.sync import Fetcher
+from ..repos.origins import Origin
 from ..store.config import read_config
 from ..store.relocation import is_build_prefix
-from ..util.errors import InputError, Notify, ignore
-from ..util.files import scratch_directory
-from ..util.locations import absolute, cache_home, data_home
+from ..util.errors import InputError, Notify
+from ..util.locations import cache_home, data_home
 from ..util.snapshot import take_snapshot
 from .git_version import Checkout, add_repository, asks_git, read_checkout
 from .hosttools.inventory import Inventory
@@ -387,74 +379,3 @@ def _renamed(project: Project, repositories: Repositories) -> PackageSettings:
         return entry._replace(atom=text, restriction=parse_atom(text.removeprefix("-")))
 
     return PackageSettings(*(tuple(map(renamed, entries)) for entries in project.settings))
-
-
-@contextmanager
-def workspace(parent: Path | None = None) -> Iterator[Path]:
-    """A temporary directory that the user whom root builds as can read."""
-    # /tmp is often memory, and a snapshot can be large.
-    roomy = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
-    parent = (parent or Path("/var/tmp" if roomy else tempfile.gettempdir())).resolve()
-    with scratch_directory(parent, "dotgentoo-run-") as directory:
-        if os.getuid() == 0:
-            try:
-                os.chown(directory, -1, grp.getgrnam("portage").gr_gid)
-                directory.chmod(0o750)
-            except (KeyError, OSError):
-                directory.chmod(0o755)
-        yield directory
-
-
-@contextmanager
-def open_system(
-    project: Project | StrPath | None = None,
-    *,
-    config: StrPath | None = None,
-    root: StrPath | None = None,
-    prefix: StrPath | None = None,
-    repos: Mapping[str, StrPath] | None = None,
-    use: str = "",
-    offline: bool = False,
-    keyring: StrPath | None = None,
-    notify: Notify = ignore,
-    usepkg: bool | None = None,
-    getbinpkg: bool | None = None,
-    _binaries: BinaryChoice | None = None,
-    _directory: Path | None = None,
-    _lock: Lock | None = None,
-    _run_ebuild: bool = True,
-) -> Iterator[System]:
-    """Combine a project with the host's configuration. All that it stages ends with the block."""
-    if root is not None and prefix is not None:
-        raise InputError("both a root and a prefix are named", remedy="name one of them")
-    named = root if prefix is None else prefix
-    place = None if named is None else Place(absolute(named), prefix is not None)
-    if not isinstance(project, Project):
-        project = read_project(project)
-    host = read_host_config(None if config is None else absolute(config))
-    for problem in host.warnings:
-        notify(f"warning: {problem}")
-    given = {name: absolute(path) for name, path in (repos or {}).items()}
-    with ExitStack() as held:
-        directory = _directory or held.enter_context(workspace())
-        stage = directory / "dotgentoo"
-        fetcher = held.enter_context(Fetcher(notify, offline=offline))
-        lock = read_lock(project.directory) if _lock is None else _lock
-        origins = locate(project, host, given, lock, fetcher, notify)
-        if fetcher.keys and (project.directory / LOCK_FILE).exists():
-            fetcher.sources.store.add_root(project.directory / LOCK_FILE)
-        keys = None if keyring is None else absolute(keyring)
-        repositories = gather_repositories(project, host, origins, stage, keys, notify)
-        binaries = _binaries or BinaryChoice(usepkg, getbinpkg, offline)
-        yield System(
-            project,
-            host,
-            origins,
-            repositories,
-            directory,
-            place,
-            use,
-            notify,
-            _run_ebuild,
-            binaries,
-        )
