@@ -9,6 +9,11 @@ fi 2> /dev/null
 # The ebuild's own variables and functions, as the last good phase has left them.
 [[ ! -f ${T}/environment ]] || source "${T}/environment" 2> /dev/null
 
+# pkgcore's helpers work only while it is running.
+if [[ ${PATH} == */pkgcore/* ]]; then
+	PATH=$(tr : '\n' <<< "${PATH}" | grep -v -e /pkgcore/ebd/ -e /pkgcore/bin | paste -sd :)
+fi
+
 # The package manager's die would end this shell.
 die() {
 	echo "die: $*" >&2

@@ -45,7 +45,8 @@ def test_another_store_runs_a_pushed_project_without_a_build(
 ):
     make_cmake_project(site, "shared")
     monkeypatch.setenv("DOTGENTOO_STORE", str(first := short_directory / "first"))
-    artifact = guest("build", "--with", backend).stdout.strip()
+    artifact = guest("build", "--with", backend, "--tag", "kept").stdout.strip()
+    cli("store", "gc", "--keep", "default=0", "--keep", "transient=0")
     assert "pushed 2 builds" in cli("store", "push", site.top / "cache", artifact).stderr
     remove_tree(first)
     monkeypatch.setenv("DOTGENTOO_STORE", str(short_directory / "a/second/store"))
@@ -61,7 +62,10 @@ def test_another_store_runs_a_pushed_project_without_a_build(
 def test_what_cannot_be_shared_is_built_here(site, signer, short_directory, monkeypatch):
     site.add("secret-1", "true", RESTRICT="bindist")
     site.add("split-1", 'src_install() { insinto /opt; newins - end <<< "${EPREFIX: -30}"; }')
-    site.ebuild(RDEPEND="t/secret t/split")
+    wide = (
+        'src_install() { insinto /opt; printf %s "${EPREFIX}" | iconv -t UTF-32 | newins - wide; }'
+    )
+    site.ebuild(wide, RDEPEND="t/secret t/split")
     build = ["build", site.project, "--config", site.config, "--cache", site.top / "cache"]
     monkeypatch.setenv("DOTGENTOO_STORE", str(short_directory / "first"))
     assert "is left out: No such file" in cli(*build).stderr
@@ -70,6 +74,11 @@ def test_what_cannot_be_shared_is_built_here(site, signer, short_directory, monk
     result = cli(*build)
     assert sorted(compiled(result)) == ["secret", "split"]
     assert "its end cannot be moved to this store" in result.stderr
+    monkeypatch.setenv("DOTGENTOO_STORE", str(third := short_directory / "third"))
+    (short_directory / "second").rename(third)
+    result = cli(*build[:-2], "--format", "json")
+    wide = Path(json.loads(result.stdout)["path"], "opt/wide").read_text("utf-32")
+    assert compiled(result) == ["split"] and Path(wide, "opt/wide").is_file()
 
 
 def test_an_edit_merges_no_dependency_again(site):
@@ -113,7 +122,8 @@ def test_only_whole_entries_of_a_trusted_signer_are_used(tmp_path, signer, monke
     blobs = {blob.read_text().split()[0]: blob for blob in cache.glob("v1/blobs/*")}
     for keyring in (signer.keyring, None):
         assert fetched(tmp_path, cache, "good+", keyring) == (f"good+ of {tmp_path}", "")
-    assert refusal("absent") == ""
+    assert fetched(tmp_path, cache, "absent", None) == ("", "")
+    assert "nothing has been pushed" in fetched(tmp_path, tmp_path, "absent", None)[1]
     shutil.copyfile(entries / "good+.asc", entries / "renamed.asc")
     assert refusal("renamed") == "it was signed as good+"
     text = (entries / "edited.asc").read_text()

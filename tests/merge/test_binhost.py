@@ -75,7 +75,7 @@ def test_signed_packages_are_installed_and_others_are_refused(site, binhost):
                 bare.addfile(member, whole.extractfile(member))
     package.write_bytes(unsigned := (site.top / "bare").read_bytes())
     index_again(index, genuine, unsigned)
-    assert "t/a-1 failed" in refused()
+    assert "is not signed; give its host verify-signature = false" in refused()
 
     index.write_text(re.sub("(?m)^USE: amd64$", "USE: amd64 x", listed))
     write(site.dot, {"package.use": "t/a x"})

@@ -55,6 +55,7 @@ def test_keep_going_builds_what_does_not_need_the_failure(site):
     site.add("user-1", "true", DEPEND="t/bad")
     site.add("other-1", "true")
     site.ebuild(RDEPEND="t/user t/other")
+    write(site.config, {"make.conf": 'EMERGE_DEFAULT_OPTS="--pretend --update"'})
     site.run("install", "-j1", status=1)
     assert not (site.root / "var/db/pkg/t").exists()
     said = site.run("install", "-j1", "--keep-going", status=1).stderr

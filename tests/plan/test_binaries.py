@@ -1,6 +1,7 @@
 """Which binary packages a plan takes. These hosts have an index, and no packages."""
 
 import gzip
+import re
 
 import pytest
 from hypothesis import given
@@ -10,7 +11,7 @@ from portage.getbinpkg import PackageIndex
 from dotgentoo import make_plan
 from dotgentoo.repos.binary_index import BinaryIndex
 from tests.support.packages import xpak
-from tests.support.site import free_port, write
+from tests.support.site import cli, free_port, write
 from tests.support.web import web_server
 
 
@@ -68,6 +69,7 @@ def test_a_binary_takes_its_build_dependencies_out_of_the_plan(stack):
         {"CHOST": "aarch64-unknown-linux-gnu"},
         {"RDEPEND": "t/lib:0/1="},
         {"RDEPEND": "t/lib:0/2= >=t/libc-6"},
+        {"RDEPEND": "t/lib:="},
         {"RDEPEND": "|| ("},
         {"SLOT": "0/other"},
         {"REPO": "other"},
@@ -165,7 +167,7 @@ def test_an_index_is_fetched_when_it_has_changed_and_outlasts_its_host(stack):
             "not an index of binary packages; using the last copy" in stack.run("plan", "-g").stderr
         )
         asked = len(server.asked)
-        assert "[binary" in stack.run("plan", "-g", "--offline").stdout
+        assert "[binary" not in stack.run("plan", "-g", "--offline").stdout
         assert len(server.asked) == asked
     assert "[binary" in stack.run("plan", "-g").stdout
     write(stack.config, {"binrepos.conf": f"[host]\nsync-uri = http://127.0.0.1:{free_port()}\n"})
@@ -210,3 +212,14 @@ def test_emerges_options_outrank_a_repositorys_list(stack, monkeypatch):
     assert planned(stack) == "tool-1 a-1"
     monkeypatch.setenv("EMERGE_DEFAULT_OPTS", "--usepkg-include t/a")
     assert planned(stack) == "a-1B"
+
+
+def test_a_prefix_takes_only_what_was_built_for_it(site):
+    site.ebuild(RDEPEND="t/a t/b t/c")
+    write(site.config, {"make.conf": f'PKGDIR="{site.top}/packages"'})
+    for name, prefix in {"a-1": site.top / "p", "b-1": site.top / "q", "c-1": ""}.items():
+        site.add(name)
+        xpak(site.top / "packages", name, EPREFIX=str(prefix), CHOST="")
+    plan = cli("plan", site.project, "--config", site.config, "--prefix", site.top / "p", "-k")
+    assert re.findall(r"binary.*t/(.)", plan.stdout) == ["a"]
+    assert re.findall(r"binary.*t/(.)", site.run("plan", "-k").stdout) == ["c"]

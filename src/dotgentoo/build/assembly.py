@@ -18,8 +18,8 @@ from ..plan.model import Plan
 from ..store import installation
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
-from ..store.relocation import link_prefix, relocate
-from ..store.sharing import Caches, Entry
+from ..store.relocation import has_usual_length, link_prefix, relocate
+from ..store.sharing import Caches, Entry, UnusableError
 from ..store.store import Store
 from ..system import System
 from ..system.furnishing import furnish, furnished_files, unfurnish
@@ -28,7 +28,7 @@ from ..util.errors import BuildError
 from ..util.files import link_or_copy, remove_tree
 from .keys import Keys
 from .layers import pack_layer, unpack_layer
-from .sharing import package_in, receive
+from .sharing import entry_of, package_in, receive
 
 # What merging leaves in a root, beside the packages' own files.
 _RESIDUE = (
@@ -76,30 +76,38 @@ class Builder(Session):
         ]
         self._looked_up: set[str] = set()
         self._prefix = str(system.root) if system.place.is_prefix else ""
+        if caches and self._prefix and not has_usual_length(self._prefix):
+            system.notify("warning: the store's path is too long to share builds with most others")
 
     def _produce(self, task: Task, make: Callable[[Path], None]) -> Path:
         description = self._inputs[task.number] | {"built for": self._prefix}
         return produce(self._store, self._names[task.number], description, make)
 
-    def _look_in_caches(self, task: Task) -> None:
-        name, system = self._names[task.number], self.system
-        if not self._caches or name in self._looked_up or self._store.find_artifact(name):
+    def _take(self, task: Task, entry: Entry) -> None:
+        package = f"{task.step.cpv}.tbz2"
+        self._produce(task, lambda directory: receive(entry, self._prefix, directory / package))
+
+    def _look_up(self, task: Task) -> None:
+        """Afterwards the store has the build for its present prefix, or not at all."""
+        name, store = self._names[task.number], self._store
+        if name in self._looked_up:
             return
         self._looked_up.add(name)
-
-        def take(entry: Entry) -> None:
-            def make(directory: Path) -> None:
-                receive(entry, self._prefix, directory / f"{task.step.cpv}.tbz2")
-
-            self._produce(task, make)
-            system.notify(f">>> Fetched {task.step.cpv} from the cache")
-
-        with self._store.scratch() as scratch:
-            self._caches.use(name, scratch, take)
+        with store.scratch() as scratch:
+            if (entry := entry_of(store, name)) and entry.about["prefix"] != self._prefix:
+                # The store has been moved.
+                link_or_copy(entry.file, scratch / "old")
+                store.discard(store.artifact_path(name))
+                with suppress(UnusableError):
+                    self._take(task, entry._replace(file=scratch / "old"))
+            if not store.find_artifact(name) and self._caches.use(
+                name, scratch, partial(self._take, task)
+            ):
+                self.system.notify(f">>> Fetched {task.step.cpv} from the cache")
 
     def fetch(self, task: Task) -> None:
         if not task.step.binary:
-            self._look_in_caches(task)
+            self._look_up(task)
         if self._store.find_artifact(self._names[task.number]) is None:
             super().fetch(task)
 
@@ -120,7 +128,7 @@ class Builder(Session):
                 raise BuildError(step.cpv, None, log, [], "to leave a binary package")
             built = True
 
-        self._look_in_caches(task)
+        self._look_up(task)
         place = self._produce(task, build)
         if built:
             return "Merged"
@@ -189,7 +197,9 @@ class Builder(Session):
         description = {
             "id": system.project.id,
             "pins": {name: origin.key for name, origin in system.origins.items() if origin.key},
+            "prefix": self._prefix,
             "packages": self._names,
+            "keeps": [n for n, s in zip(self._names, self.plan.steps, strict=True) if not s.binary],
         }
         artifact = _name(system.project.cpv, "project-build", description)
         produce(self._store, artifact, description, partial(self._assemble, artifact), tags)

@@ -1,7 +1,6 @@
 """Gives package builds to a shared cache, and makes those from one over for this store."""
 
 import bz2
-import json
 import mmap
 import os
 import shutil
@@ -13,55 +12,50 @@ from typing import IO, Any
 
 from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 
-from ..store.artifacts import record_of
-from ..store.relocation import own_part
+from ..store.artifacts import description_of
+from ..store.hashing import ARTIFACT_ID
+from ..store.relocation import own_part, spellings
 from ..store.sharing import Entry, UnusableError
 from ..store.store import Store
 from ..util.errors import InputError
+from ..util.files import link_or_copy
 
 
 def package_in(directory: Path) -> Path | None:
     return next(directory.glob("*/*.tbz2"), None)
 
 
-def _description(store: Store, artifact: str) -> Mapping[str, Any]:
-    try:
-        return dict(json.loads((record_of(store, artifact) / "build.json").read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
 def _builds_of(store: Store, artifact: str) -> list[str]:
-    if store.find_artifact(artifact) is None:
-        raise InputError(f"the store has no {artifact}", remedy="give what dotgentoo build printed")
-    description = _description(store, artifact)
+    if not ARTIFACT_ID.fullmatch(artifact) or store.find_artifact(artifact) is None:
+        remedy = "give what dotgentoo build printed"
+        raise InputError(f"the store has no artifact {artifact!r}", remedy=remedy)
+    description = description_of(store, artifact)
     if "built for" in description:
         return [artifact]
-    if "packages" not in description:
-        remedy = "give what dotgentoo build printed; the results of store build are not shared"
-        raise InputError(f"{artifact} is not made of packages", remedy=remedy)
-    return list(description["packages"])
+    if "keeps" not in description:
+        remedy = "give what dotgentoo build prints now; the results of store build are not shared"
+        raise InputError(f"{artifact} is not made of builds that can be shared", remedy=remedy)
+    return list(description["keeps"])
+
+
+def entry_of(store: Store, name: str) -> Entry | None:
+    """None unless it is a package build."""
+    place, prefix = store.find_artifact(name), description_of(store, name).get("built for")
+    if prefix is None or not (package := place and package_in(place)):
+        return None
+    owner = package.stat()
+    return Entry(name, package, {"prefix": prefix, "owner": [owner.st_uid, owner.st_gid]})
 
 
 def entries_of(store: Store, artifacts: Sequence[str]) -> Iterator[Entry]:
     """The package builds that some artifacts are made of, or else all of the store's."""
     names = [name for artifact in artifacts for name in _builds_of(store, artifact)]
-    if not artifacts:
-        listed = sorted(os.listdir(store.root / "artifacts"))
-        names = [name for name in listed if "built for" in _description(store, name)]
-    for name in dict.fromkeys(names):
-        place = store.find_artifact(name)
-        prefix = _description(store, name).get("built for")
-        if prefix is None or not (package := place and package_in(place)):
-            store.notify(f"warning: {name} is not pushed: the store has no such build to share")
-            continue
-        keys = dict(Xpak(str(package)).items())
-        if "bindist" in keys.get("RESTRICT", "").split():
-            store.notify(f"{name} is not pushed: it has RESTRICT=bindist")
-            continue
-        owner = package.stat()
-        about = {"prefix": prefix, "owner": [owner.st_uid, owner.st_gid]}
-        yield Entry(name, package, about)
+    for name in dict.fromkeys(names if artifacts else sorted(os.listdir(store.root / "artifacts"))):
+        if entry := entry_of(store, name):
+            if "bindist" in dict(Xpak(str(entry.file)).items()).get("RESTRICT", "").split():
+                store.notify(f"{name} is not pushed: it has RESTRICT=bindist")
+            else:
+                yield entry
 
 
 class _Transplant:
@@ -86,12 +80,15 @@ class _Transplant:
         file.flush()
         if self._token and file.tell():
             with mmap.mmap(file.fileno(), 0) as content:
-                position = content.find(self._old[1:])
-                while position >= 0:
-                    content[position : position + len(self._old) - 1] = self._new[1:]
-                    position = content.find(self._old[1:], position + 1)
+                for old, new in zip(
+                    spellings(self._old[1:]), spellings(self._new[1:]), strict=True
+                ):
+                    position = content.find(old, 0) if len(old) == len(new) else -1
+                    while position >= 0:
+                        content[position : position + len(old)] = new
+                        position = content.find(old, position + 1)
                 # A compiler may have cut the path into pieces.
-                if content.find(self._token, 0) >= 0:
+                if any(content.find(token, 0) >= 0 for token in spellings(self._token)):
                     raise UnusableError(f"its {Path(name).name} cannot be moved to this store")
         file.seek(0)
 
@@ -137,8 +134,8 @@ def receive(entry: Entry, prefix: str, package: Path) -> None:
     package.parent.mkdir(exist_ok=True)
     try:
         if (transplant := _Transplant(entry.about, prefix)).is_needed:
-            transplant.copy(entry.file, package, entry.file.parent)
+            transplant.copy(entry.file, package, package.parent)
         else:
-            shutil.move(entry.file, package)
+            link_or_copy(entry.file, package)
     except (EOFError, KeyError, TypeError, ValueError, MalformedXpak, tarfile.TarError) as error:
         raise UnusableError(f"it cannot be read: {error}") from None

@@ -19,7 +19,7 @@ def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> st
     from ..build.watching import watched_places
     from ..merge.installer import require_accepted
     from ..plan.report import render
-    from ..store.sharing import caches_of
+    from ..store.sharing import Caches, caches_of
     from .building import manner_of, rescuing
     from .plan import plan_of
 
@@ -37,6 +37,7 @@ def _build(project: Project, store: Store, memo: Memo, options: Namespace) -> st
             caches = caches_of(
                 store, options.cache, keyring_of(options), notify, offline=options.offline
             )
+            caches = Caches((), None, notify) if options.from_source else caches
             builder = Builder(
                 system, plan, store, options.backend, manner_of(system, options), caches
             )

@@ -98,7 +98,11 @@ def _binaries(parser: ArgumentParser) -> None:
     add(
         "-g", "--getbinpkg", action="store_true", help="as --usepkg, with those of the binhosts too"
     )
-    add("--from-source", action="store_true", help="use none, whatever the configuration says")
+    add(
+        "--from-source",
+        action="store_true",
+        help="use no binary package or shared cache, whatever the settings",
+    )
 
 
 def _building(parser: ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -56,7 +57,7 @@ def _adjust(settings: Any, variables: dict[str, str], features: list[str]) -> No
 
 
 def _configure(config: Any, request: dict[str, Any]) -> None:
-    for name in _DECIDED_BY_THE_PLAN:
+    for name in (*_DECIDED_BY_THE_PLAN, *request["without"]):
         config.opts.pop(name, None)
     # Parts of emerge take --usepkgonly=n for a yes.
     for name in ("--usepkg", "--usepkgonly", "--getbinpkg", "--getbinpkgonly"):
@@ -93,6 +94,16 @@ def _check_flags(package: Any, request: dict[str, Any]) -> None:
         sys.exit(1)
 
 
+def _check_prefix(settings: Any) -> None:
+    """Portage would adjust the paths, and damage programs if the new prefix is longer."""
+    built_for = ""
+    with suppress(FileNotFoundError):
+        built_for = Path(settings["PORTAGE_BUILDDIR"], "build-info/EPREFIX").read_text().strip()
+    if built_for != settings["EPREFIX"]:
+        print(f"!!! {settings.mycpv} was built for {built_for or '/usr'}")
+        sys.exit(1)
+
+
 class _Hooks:
     def __init__(self, request: dict[str, Any], channel: Channel) -> None:
         self._request = request
@@ -121,6 +132,8 @@ class _Hooks:
             task.returncode = 0
             task._async_wait()
             return
+        if task.phase == "setup" and "--usepkgonly" in self._request["options"]:
+            _check_prefix(task.settings)
         if not task.phase.startswith("clean"):
             self.settings = task.settings
             self._channel.send(event="phase", name=task.phase)

@@ -21,7 +21,8 @@ from typing import Any, NoReturn
 
 #: The variable with the descriptor on which the server gets its orders.
 CONTROL = "DOTGENTOO_CONTROL"
-JOB, FINISH = b"j", b"f"
+#: SWEEP is as FINISH, but also ends what the builds have left running.
+JOB, FINISH, SWEEP = b"j", b"f", b"s"
 _PR_SET_CHILD_SUBREAPER = 36
 _GRACE_SECONDS = 1.0
 
@@ -72,7 +73,7 @@ def _descendants() -> Iterator[int]:
         yield from children.get(pid, ())
 
 
-def _end_all() -> NoReturn:
+def _end_all() -> None:
     deadline = time.monotonic() + _GRACE_SECONDS
     asked: set[int] = set()
     out_of_reach: set[int] = set()
@@ -85,7 +86,6 @@ def _end_all() -> NoReturn:
                 out_of_reach.add(pid)
         asked |= alive
         time.sleep(0.02)
-    os._exit(1)
 
 
 def _status_of(run: Run, request: dict[str, Any], channel: Channel) -> int:
@@ -135,10 +135,12 @@ def serve(run: Run) -> None:
         if not select.select([control], [], [], 1)[0]:
             continue
         order, descriptors, _, _ = socket.recv_fds(control, 1, 2)
-        if order == FINISH:
+        if order not in (JOB, FINISH):
+            _end_all()
+        if order in (FINISH, SWEEP):
             return
         if order != JOB:
-            _end_all()
+            os._exit(1)
         sys.stdout.flush()
         sys.stderr.flush()
         if os.fork() == 0:

@@ -11,19 +11,19 @@ from . import launcher
 from .forkserver import Channel, serve
 from .patching import UnfitPkgcoreError, fitting, wrapping
 
-_LOGGED_CLASSES = ("LOG", "WARN", "ERROR")
 
-
-def _take_messages(directory: Path) -> list[tuple[str, str]]:
+def _take_messages(directory: Path, classes: list[str]) -> list[tuple[str, str]]:
+    """pkgcore keeps a file for each class, so the order within a phase is lost."""
     lines = []
-    for file in sorted(directory.glob("*.*")):
-        if (kind := file.suffix[1:]) in _LOGGED_CLASSES:
-            lines += [(kind, line) for line in file.read_text(errors="replace").splitlines()]
+    for file in sorted(directory.glob("*.*"), key=lambda file: file.stat().st_mtime_ns):
+        if (kind := file.suffix[1:]) in classes or "*" in classes:
+            text = file.read_text(errors="replace").replace("\\n", "\n")
+            lines += [(kind, line) for line in text.splitlines()]
         file.unlink()
     return lines
 
 
-def _report_phases(channel: Channel) -> None:
+def _report_phases(channel: Channel, classes: list[str]) -> None:
     from pkgcore.ebuild import ebd
 
     @wrapping(ebd, "run_generic_phase")
@@ -38,7 +38,7 @@ def _report_phases(channel: Channel) -> None:
             texts = {name: value for name, value in env.items() if isinstance(value, str)}
             channel.send(event="failed", environment=texts)
             raise
-        if lines := _take_messages(logging):
+        if lines := _take_messages(logging, classes):
             channel.send(event="messages", lines=lines)
         return result
 
@@ -89,7 +89,7 @@ def _merge_in_turn(channel: Channel, database: Path) -> None:
 def _run(request: dict[str, Any], channel: Channel) -> int:
     os.environ.update(request["variables"])
     sys.argv[1:] = request["arguments"]
-    _report_phases(channel)
+    _report_phases(channel, request["classes"])
     _merge_in_turn(channel, Path(request["database"]))
     import_module("pkgcore.scripts").run("pmerge")
     return 0

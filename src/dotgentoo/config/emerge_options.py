@@ -5,12 +5,16 @@ import shlex
 from collections.abc import Sequence
 
 _SHORT = {
+    "B": "buildpkgonly",
+    "f": "fetchonly",
+    "F": "fetch-all-uri",
     "g": "getbinpkg",
     "G": "getbinpkgonly",
     "j": "jobs",
     "k": "usepkg",
     "K": "usepkgonly",
     "l": "load-average",
+    "p": "pretend",
 }
 #: What may follow each option as a word of its own. Others take y or n.
 _VALUES = {
@@ -26,10 +30,12 @@ _VALUES = {
 
 class EmergeOptions:
     def __init__(self, defaults: str, arguments: Sequence[str] = ()) -> None:
+        #: Why the defaults have been passed over, if so.
+        self.fault = ""
         try:
             words = [] if "--ignore-default-opts" in arguments else shlex.split(defaults)
-        except ValueError:
-            words = []  # emerge itself reports the open quote.
+        except ValueError as error:
+            words, self.fault = [], str(error).lower()
         words += arguments
         self._values: dict[str, list[str]] = {}
         for word, following in zip(words, [*words[1:], ""], strict=False):

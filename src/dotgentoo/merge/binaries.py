@@ -10,6 +10,7 @@ from ..plan import Plan
 from ..system import System
 from ..system.binaries import Binary
 from ..util.files import link_or_copy, make_readable_directory
+from ..util.locations import config_home
 from .managers import Job
 
 _KEYS = "BINPKG_GPG_VERIFY_GPG_HOME"
@@ -25,8 +26,8 @@ def _name_in_pkgdir(binary: Binary) -> str:
 
 
 def _keys_directory(system: System) -> str:
-    own = system.host.directory and system.host.directory / "gnupg"
-    usual = str(own) if own and own.is_dir() else system.variables.get(_KEYS)
+    own = (system.host.directory or config_home()) / "gnupg"
+    usual = str(own) if own.is_dir() or not system.host.directory else system.variables.get(_KEYS)
     return os.environ.get(_KEYS) or system.variables.make_conf.get(_KEYS) or usual
 
 
@@ -53,3 +54,15 @@ def refresh_keys(system: System, plan: Plan) -> None:
         with suppress(FileNotFoundError):
             if subprocess.run([helper], stdin=subprocess.DEVNULL, capture_output=True).returncode:
                 system.notify(f"warning: {helper} has failed, so the keys may be out of date")
+
+
+def remedy_for(system: System, binary: Binary, log: Path) -> str:
+    """For a package that Portage has refused before any of its phases."""
+    said, otherwise = log.read_text(errors="replace"), "pass --from-source"
+    if re.search(r"TRUST_(UNDEFINED|NEVER|MARGINAL)|NO_PUBKEY|keyblock resource", said):
+        keys = _keys_directory(system)
+        return f"import the key that signed {binary.shown} into {keys} and trust it, or {otherwise}"
+    if re.search(r"(?i)missing ?signature|signature not found|not signed", said):
+        allow = "give its host verify-signature = false in binrepos.conf if you trust it"
+        return f"{binary.shown} is not signed; {allow}, or {otherwise}"
+    return f"{binary.shown} cannot be used; {otherwise}"

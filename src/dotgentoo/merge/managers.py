@@ -30,6 +30,8 @@ _ONE_PLAIN_PACKAGE = """
     -pkgdir-index-trusted
 """.split()
 _NO_BINARIES = ("usepkg", "usepkgonly", "getbinpkg", "getbinpkgonly")
+#: They count as arguments, but not in EMERGE_DEFAULT_OPTS.
+_NOT_MERGING = ("buildpkgonly", "fetch-all-uri", "fetchonly", "pretend")
 
 Request = dict[str, Any]
 
@@ -84,6 +86,7 @@ class Pkgcore(Manager):
         return {
             "arguments": ["--nodeps", *["--oneshot"] * self._is_oneshot(step), *arguments],
             "variables": variables | {"DOTGENTOO_STEP_USE": " ".join(step.build.use)},
+            "classes": self._system.variables.get("PORTAGE_ELOG_CLASSES").upper().split(),
             "database": str(self._system.root / "var/db/pkg"),
         }
 
@@ -139,12 +142,14 @@ class Portage(Manager):
 
     def _request(self, step: Step, options: dict[str, Any], job: Job) -> Request:
         package, use = step.build
+        stops_short = any(map(EmergeOptions("", self._arguments).switch, _NOT_MERGING))
         flags = (flag if flag in use else f"-{flag}" for flag in sorted(package.iuse))
         variables = {"USE": " ".join(flags), **(job.variables or {})}
         return {
             "atom": f"={step.cpv}" if job.from_binary else self._atom(step),
             "options": options | ({"--oneshot": True} if self._is_oneshot(step) else {}),
             "variables": variables | ({"PKGDIR": str(job.packages)} if job.packages else {}),
+            "without": [] if stops_short else [f"--{name}" for name in _NOT_MERGING],
             "features": [*job.features, *["test"] * job.test],
         }
 

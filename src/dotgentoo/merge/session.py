@@ -15,7 +15,7 @@ from ..system.furnishing import furnish, tools_in_use
 from ..util.errors import BuildError, DotgentooError, InputError
 from ..util.files import scratch_directory
 from ..util.logs import last_words
-from .binaries import binary_job, refresh_keys
+from .binaries import binary_job, refresh_keys, remedy_for
 from .display import Display
 from .logs import Output, failure, following, notices, unknown_commands
 from .managers import Job, Manager, Pkgcore, Portage, Request, pin_plan
@@ -67,6 +67,7 @@ class Session:
         self._guard = threading.RLock()
         self._supplied: set[str] = set()
         self._replacing: set[str] = set()
+        self._outcome = Outcome([], [])
         self._messages: dict[str, list[str]] = {}
 
     def carry_out(self, task: Task, wait_for_turn: Callable[[], None]) -> str | None:
@@ -87,6 +88,7 @@ class Session:
             yield
         except DotgentooError:
             self._close()
+            self._report(self._outcome)
             raise
         else:
             self._close()
@@ -98,14 +100,16 @@ class Session:
 
     def _close(self) -> None:
         self.stop_fetching()
-        last = [worker.close(abort=False) for worker in self._workers.values()]
+        # In the host's own root, a package may restart a service.
+        is_own = self.system.place.is_hosts_own
+        last = [w.close(abort=False, spare_daemons=is_own) for w in self._workers.values()]
         for cpv, lines in self._messages.items():
             self.system.notify("\n".join([f">>> Messages from {cpv}:", *lines]))
         for words in filter(None, last):
             self.system.notify(f">>> Messages from Portage:\n{words}")
 
     def run(self, tasks: Sequence[Task]) -> None:
-        """Raises the first failure, after reporting the others."""
+        """Raises the first failure. The others are reported as the session ends."""
         if not tasks:
             return
         self.start_loading()
@@ -114,7 +118,8 @@ class Session:
         with self.display.showing(done, with_output=self._output is not None):
             outcome = Scheduler(tasks, self, self._limits).run()
         if outcome.failures:
-            self._report(outcome)
+            self._outcome = outcome
+            outcome.skipped.extend(self.tasks[tasks[-1].number + 1 :])
             raise outcome.failures[0][1]
 
     def _report(self, outcome: Outcome) -> None:
@@ -225,10 +230,7 @@ class Session:
         if environment and Path(environment.get("T", log)).is_dir():
             error.keep(Path(environment["T"]).parent, environment)
         if (binary := task.step.binary_package) and not environment:
-            error.remedy = (
-                f"{binary.shown} cannot be used; trust its signer's key,"
-                " or build the package with --from-source"
-            )
+            error.remedy = remedy_for(self.system, binary, log)
         return error
 
     def _keep_messages(self, task: Task, log: Path, lines: list[list[str]]) -> None:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from ..compat.forkserver import CONTROL, FINISH, JOB, Channel
+from ..compat.forkserver import CONTROL, FINISH, JOB, SWEEP, Channel
 from ..util.files import held_locks
 
 #: Gets each event of a job, and may return an answer for it.
@@ -91,6 +91,8 @@ class Worker:
             channel.send(**request)
             while event := channel.receive():
                 if event["event"] == "end":
+                    if event["status"] and self._closed:
+                        raise Stopped
                     return int(event["status"])
                 if (answer := on_event(event)) is not None:
                     channel.send(**answer)
@@ -106,7 +108,7 @@ class Worker:
         log.write(b"the package manager was killed; perhaps memory ran out\n")
         return 1
 
-    def close(self, *, abort: bool) -> str:
+    def close(self, *, abort: bool, spare_daemons: bool = False) -> str:
         """``abort`` ends the running jobs. Otherwise this returns the manager's closing words."""
         with self._guard:
             was_closed, self._closed = self._closed, True
@@ -115,7 +117,7 @@ class Worker:
             process, control, said = self._server
             with control, suppress(OSError):
                 if not abort:
-                    control.send(FINISH)
+                    control.send(FINISH if spare_daemons else SWEEP)
             with said:
                 process.wait()
                 return self._said().partition(b"\f")[2].decode(errors="replace").strip("\n")

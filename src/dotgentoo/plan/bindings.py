@@ -36,7 +36,9 @@ def _can_run(binary: "Binary", state: InstalledState) -> bool:
     """Its recorded dependencies include the sub-slots and the libc that it was built against."""
     evaluator = Evaluator(binary, binary.use, state.universe.is_provided)
     with suppress(ValueError):
-        nodes = (r.node for key in RUNTIME_KEYS for r in evaluator.requirements(key))
+        nodes = [r.node for key in RUNTIME_KEYS for r in evaluator.requirements(key)]
+        if any(atom.binds_slot and atom == unbound(atom) for n in nodes for atom in leaves(n)):
+            return False  # It does not say what it was built against.
         # It may block its own name, which the new build has.
         return all(
             state.holds(node) or (isinstance(node, Atom) and node.blocks and node.key == binary.key)

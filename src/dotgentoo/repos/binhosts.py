@@ -205,7 +205,11 @@ class Client:
                 except OSError as error:
                     raise SyncError(f"cannot download {shown}: {error}") from None
             else:
-                download(uri, partial, self._notify)
+                try:
+                    download(uri, partial, self._notify)
+                except SyncError as error:
+                    error.remedy = "run it again if the network has failed, or pass --from-source"
+                    raise
             try:
                 check_package(partial, keys, shown)
             except SyncError:

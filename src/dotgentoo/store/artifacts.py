@@ -23,6 +23,14 @@ def record_of(store: Store, artifact: str) -> Path:
     return store.root / "records" / artifact
 
 
+def description_of(store: Store, artifact: str) -> Mapping[str, Any]:
+    """Its ``keeps`` lists items that ``gc`` spares for as long as the artifact."""
+    try:
+        return dict(json.loads((record_of(store, artifact) / "build.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def _freeze(top: Path) -> None:
     for parent, directories, files in os.walk(top):
         for path in (os.path.join(parent, name) for name in (*directories, *files)):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..util.errors import InputError
 from ..util.files import opened, try_lock
+from .artifacts import description_of
 from .git import GitStore
 from .hashing import ARTIFACT_ID, SOURCE_KEY
 from .installation import read_installation
@@ -71,7 +72,8 @@ def _with_dependencies(store: Store, items: Iterable[str]) -> set[str]:
     for item in pending:
         if ARTIFACT_ID.fullmatch(item):
             with suppress(InputError):
-                new = set(read_installation(store.artifact_path(item)).dependencies) - live
+                new = set(read_installation(store.artifact_path(item)).dependencies)
+                new = (new | set(map(item_of, description_of(store, item).get("keeps", ())))) - live
                 live |= new
                 pending += new
     return live

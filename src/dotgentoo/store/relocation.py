@@ -60,20 +60,28 @@ def own_part(prefix: str) -> tuple[bytes, bytes]:
     return part, part[-_TOKEN_BYTES:]
 
 
-def _replace_in(path: str, status: os.stat_result, old: bytes, new: bytes) -> None:
+def spellings(text: bytes) -> list[bytes]:
+    """As it is, and as in wide strings. Those of either byte order contain these."""
+    wide = (os.fsdecode(text).encode(name, "replace") for name in ("utf-16-le", "utf-32-le"))
+    return [text, *wide]
+
+
+def _replace_in(path: str, status: os.stat_result, pairs: list[tuple[bytes, bytes]]) -> None:
     if status.st_size < _SMALL_BYTES and status.st_mode & stat.S_IRUSR:
         with open(path, "rb", buffering=0) as small:
-            if old not in small.read():
-                return
+            whole = small.read()
+        if not any(old in whole for old, _ in pairs):
+            return
     os.chmod(path, stat.S_IMODE(status.st_mode) | 0o600)
     with (
         open(path, "r+b", buffering=0) as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
     ):
-        position = content.find(old)
-        while position >= 0:
-            os.pwrite(file.fileno(), new, position)
-            position = content.find(old, position + len(old))
+        for old, new in pairs:
+            position = content.find(old, 0)
+            while position >= 0:
+                os.pwrite(file.fileno(), new, position)
+                position = content.find(old, position + len(old))
     os.chmod(path, stat.S_IMODE(status.st_mode))
     # Python's bytecode is valid only for a source of the same time.
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
@@ -82,16 +90,21 @@ def _replace_in(path: str, status: os.stat_result, old: bytes, new: bytes) -> No
 def relocate(store: Store, top: Path, artifact: str) -> None:
     """Make a tree that was built in the build prefix over for an artifact."""
     old, new = _build_token(store), _token(artifact)
+    pairs = list(zip(spellings(old.encode()), spellings(new.encode()), strict=True))
     for parent, directories, files in os.walk(top, topdown=False):
         for name in (*directories, *files):
             status = os.lstat(path := os.path.join(parent, name))
             if stat.S_ISREG(status.st_mode) and status.st_size:
-                _replace_in(path, status, old.encode(), new.encode())
+                _replace_in(path, status, pairs)
             elif stat.S_ISLNK(status.st_mode) and old in (target := os.readlink(path)):
                 os.unlink(path)
                 os.symlink(target.replace(old, new), path)
             if old in name:
                 os.rename(path, os.path.join(parent, name.replace(old, new)))
+
+
+def has_usual_length(prefix: str) -> bool:
+    return len(own_part(prefix)[0]) == _TOKEN_OFFSET + _TOKEN_BYTES
 
 
 def link_prefix(store: Store, artifact: str) -> None:

@@ -98,19 +98,19 @@ def push(store: Store, entries: Iterable[Entry], destination: str, key: str | No
             document = {"format": _FORMAT, "name": name, "sha256": blob.name}
             document |= {"size": file.stat().st_size, "about": about}
             write_readable(signed / f"{name}.asc", _signed(document, key))
-        for part in (blobs, signed):
+        write_readable(blobs.with_name("format"), f"{_FORMAT}\n")
+        for part in (scratch / "blobs", scratch / "entries"):
             if directory := _directory_at(address):
-                _copy_new(part, directory / _TOP / part.name)
+                _copy_new(part, directory)
             else:
                 options = ["--recursive", "--checksum", "--chmod=D755,F644", "--timeout=60"]
-                run_tool(["rsync", *options, "--", f"{part.parents[1]}/", f"{address}/"])
+                run_tool(["rsync", *options, "--", f"{part}/", f"{address}/"])
         return len(os.listdir(signed))
 
 
 def _copy_new(source: Path, directory: Path) -> None:
-    directory.mkdir(parents=True, exist_ok=True)
-    for file in source.iterdir():
-        place = directory / file.name
+    for file in filter(Path.is_file, source.rglob("*")):
+        make_readable_directory((place := directory / file.relative_to(source)).parent)
         if not (place.is_file() and hash_file(place) == hash_file(file)):
             with replacing(place) as new:
                 shutil.copyfile(file, new)
@@ -123,6 +123,7 @@ class Caches:
     def __init__(self, addresses: Iterable[str], keyring: Path | None, notify: Notify) -> None:
         self._addresses = list(dict.fromkeys(address.rstrip("/") for address in addresses))
         self._keyring = keyring
+        self._confirmed: set[str] = set()
         self._notify = notify
 
     def _get(self, address: str, name: str, place: Path, limit: int) -> bool:
@@ -135,6 +136,8 @@ class Caches:
                 if not (directory / _TOP / name).exists():
                     return False
                 source = (directory / _TOP / name).open("rb")
+            elif not address.startswith(("http://", "https://")):
+                raise OSError("a cache is read from a directory, or by HTTP or HTTPS")
             else:
                 source = open_url(f"{address}/{_TOP}/{quote(name)}")
         except OSError as error:
@@ -150,6 +153,10 @@ class Caches:
 
     def _entry(self, address: str, name: str, scratch: Path) -> Entry | None:
         if not self._get(address, f"entries/{name}.asc", scratch / "entry", _MAX_ENTRY_BYTES):
+            if address not in self._confirmed:
+                if not self._get(address, "format", scratch / "entry", _MAX_ENTRY_BYTES):
+                    raise OSError("nothing has been pushed to it")
+                self._confirmed.add(address)
             return None
         match _verified((scratch / "entry").read_bytes(), self._keyring):
             case {
@@ -204,4 +211,10 @@ def caches_of(
     """The given ones, and then those of ``store.toml``, unless they need the network."""
     usual = (a for a in store.config.caches if not offline or _directory_at(a))
     addresses = (a if "://" in a else os.path.abspath(a) for a in (*given, *usual))
-    return Caches(addresses, keyring or store.config.keyring, notify)
+    caches = Caches(addresses, keyring := keyring or store.config.keyring, notify)
+    if caches and keyring:
+        from ..util.openpgp import trusting
+
+        with trusting(keyring):
+            pass  # A wrong file is reported now, and not in the middle of the builds.
+    return caches

@@ -141,7 +141,7 @@ class Binaries:
             relative, status = str(path.relative_to(top)), path.stat()
             keys: dict[str, str] | None = indexed.get(relative)
             stamp = {"SIZE": str(status.st_size), "MTIME": str(int(status.st_mtime))}
-            if not (keys and stamp.items() <= keys.items()):
+            if self._system.place.is_prefix or not (keys and stamp.items() <= keys.items()):
                 keys = self._read_package(path)
             if keys and keys.get("PF", name) == name:
                 yield Binary(package, keys | stamp | {"PATH": relative}, str(path), None)
@@ -152,7 +152,9 @@ class Binaries:
             host = client.host
             if _is_selected(package, options, "getbinpkg", host.exclude, host.include):
                 for keys in index.entries(package.cpvstr):
-                    yield Binary(package, keys, package_uri(host, index, keys["PATH"]), client)
+                    binary = Binary(package, keys, package_uri(host, index, keys["PATH"]), client)
+                    if not self._offline or binary.place.exists():
+                        yield binary
 
     def needs_signature(self, binary: Binary) -> bool:
         features = self._system.features
@@ -176,12 +178,12 @@ class Binaries:
         system = self._system
         ours, theirs = platform(system.flags.of(package).use), platform(binary.use - binary.iuse)
         eprefix = str(system.root) if system.place.is_prefix else ""
-        if "EPREFIX" in binary.keys:
-            in_place = binary.get("EPREFIX") == eprefix
-        else:
-            # An index does not say for which directory a package was built.
-            is_own = bool(eprefix) and binary.client is None and "prefix" not in ours
-            in_place = is_own or ("prefix" in theirs) == bool(eprefix)
+        in_place = ("prefix" in theirs) == ("prefix" in ours)
+        if eprefix and binary.client:
+            # An index does not say for which prefix a package was built. The merge checks that.
+            in_place = "prefix" in theirs
+        elif not binary.client:
+            in_place = binary.get("EPREFIX") == eprefix and bool(in_place or eprefix)
         return (
             in_place
             and {flag for flag in theirs if not flag.startswith("prefix")} <= ours

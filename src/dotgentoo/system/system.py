@@ -163,7 +163,10 @@ class System:
     def emerge_options(self) -> EmergeOptions:
         name = "EMERGE_DEFAULT_OPTS"
         defaults = os.environ.get(name, self.variables.get(name))
-        return EmergeOptions(defaults, self._binary_choice.arguments)
+        options = EmergeOptions(defaults, self._binary_choice.arguments)
+        if options.fault:
+            self.notify(f"warning: {name} cannot be read: {options.fault}")
+        return options
 
     @property
     def is_apart_from_host(self) -> bool:
