@@ -3,7 +3,7 @@ from argparse import Namespace
 from ..build.locking import write_lock
 from ..format.lock import LOCK_FILE, Pin, read_lock
 from ..repos.sync import Fetcher
-from ..server.stage import is_from_mirror, named_stage
+from ..repos.stage3 import is_from_mirror, named_stage
 from ..util.errors import InputError
 from .common import open_for, project_of
 from .console import notify

@@ -48,7 +48,7 @@ def _stage(address: str, lock: str) -> None:
     """Prints the archive's path."""
     from ..format import read_project
     from ..format.lock import read_lock
-    from ..server.stage import named_stage, pinned_stage
+    from ..repos.stage3 import named_stage, pinned_stage
     from ..store.sources import Sources
     from ..store.store import Store
 
