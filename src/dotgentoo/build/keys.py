@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ..config.makeconf import LOCATIONS, stack
-from ..config.packages import Source
+from ..config.packages import Installed, Package, Source
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
 from ..plan.model import Plan, Step
-from ..plan.universe import Build, InstalledState
+from ..plan.requirements import plain_atom
+from ..plan.universe import Build, InstalledState, Universe
 from ..store.hashing import hash_document, hash_file, hash_tree
 from ..system import System, git_version
 from ..system.hosttools.probing import overrides_file
 from ..system.installed import Supplied
 from ..system.package_files import own_build_files
+from ..util.files import within
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The
@@ -42,6 +44,11 @@ def _hash_of(path: Path) -> Any:
     return hash_file(path) if path.is_file() else None
 
 
+def _identity(installed: Package) -> str:
+    keys = ("BUILD_TIME", "USE", "repository", "CFLAGS", "CXXFLAGS", "LDFLAGS", "SIZE")
+    return hash_document("installed", [installed.cpvstr, *map(installed.get, keys)])
+
+
 class Keys:
     def __init__(self, system: System, backend: str) -> None:
         self._system = system
@@ -50,7 +57,26 @@ class Keys:
 
     def _portable(self, value: str) -> str:
         """A build can be made over for any prefix of the same length, as in another store."""
-        return value.replace(str(self._system.root), "${EPREFIX}")
+        place = self._system.place
+        return value.replace(str(place.path), "${EPREFIX}") if place.is_prefix else value
+
+    def _toolchain(self) -> Any:
+        """Ebuilds use @system without saying so."""
+        system = self._system
+        if not system.place.is_entered:
+            return {name: hash_file(path) for name, path in host_programs().items()}
+        universe = Universe(system)
+        atoms = (plain_atom(text.partition("[")[0]) for text in system.system_set)
+        builds = universe.start.runtime_closure(
+            [b for a in atoms for b in universe.start.matching(a)]
+        )
+        # A tree need not have its tools in its database.
+        programs = (within(system.root, f"usr/bin/{name}") for name in ("cc", "ld", "bash"))
+        return {
+            "system": sorted(_identity(build.package) for build in builds),
+            "programs": [self._hash_of(path) for path in programs],
+            "one user": system.place.has_one_user,
+        }
 
     @cached_property
     def _surroundings(self) -> str:
@@ -77,7 +103,7 @@ class Keys:
             "overrides": self._hash_of(overrides_file()),
             "features": os.environ.get("FEATURES", ""),
             "files": [self._hash_of(path) for path in extras],
-            "toolchain": {name: hash_file(path) for name, path in host_programs().items()},
+            "toolchain": self._toolchain(),
             "host": [(p.cpvstr, p.get("COUNTER")) for p in system.build_host or ()],
         }
         return hash_document("build-surroundings", document)
@@ -156,6 +182,8 @@ class Keys:
                 if isinstance(package_used, Supplied):
                     tool = hash_document("host-tool", package_used.tool.to_json())
                     hashes[Build(package_used, package_used.use)] = tool
+                elif isinstance(package_used, Installed):
+                    hashes[Build(package_used, package_used.use)] = _identity(package_used)
             inputs = self._recipe(package) | {
                 "cpv": step.cpv,
                 "use": sorted(step.build.use),

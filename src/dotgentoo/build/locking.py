@@ -2,7 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
@@ -61,8 +61,12 @@ def write_lock(
     given: Collection[str],
     update: Callable[[str], bool],
     stage: Callable[[Pin | None], Pin | None],
+    chosen: Mapping[str, Pin],
 ) -> tuple[Lock, Lock]:
-    """The lock before and after. A pin stays unless ``update`` or its address says otherwise."""
+    """The lock before and after. A pin stays unless ``update`` or its address says otherwise.
+
+    The ``chosen`` pins are set in any case.
+    """
     path = project.directory / LOCK_FILE
     with opened(project.directory, os.O_RDONLY) as directory:
         fcntl.flock(directory, fcntl.LOCK_EX)
@@ -74,16 +78,17 @@ def write_lock(
             for name, pin in old.repositories.items()
             if not update(name) and (sources.get(name) or pin.source) == pin.source
         }
+        kept |= chosen
         with open_system(Lock(kept)) as system:
             pins = {}
-            for name in sorted(_relevant(system, given)):
+            for name in sorted(_relevant(system, given) | chosen.keys()):
                 origin = system.origins[name]
                 remote = (
                     remote_of(overlays[name], project.root)
                     if origin.key and name in overlays
                     else None
                 )
-                if name in kept and name not in given:
+                if name in chosen or (name in kept and name not in given):
                     pins[name] = kept[name]
                 elif remote:
                     # Neither auto-sync = no nor a server that is down may pass for "the latest".

@@ -23,7 +23,7 @@ from .toolchain import host_programs
 
 # File times are this coarse, so a change this soon after another may leave no trace.
 _TICK_NS = 20_000_000
-_ENVIRONMENT = ("USE", "ACCEPT_KEYWORDS", "ACCEPT_LICENSE", "FEATURES")
+_ENVIRONMENT = ("USE", "ACCEPT_KEYWORDS", "ACCEPT_LICENSE", "FEATURES", "DOTGENTOO_NO_OVERLAYFS")
 
 
 class _Stamp:

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
+from ..config.host import HostConfig
 from ..store.relocation import build_prefix
 from ..store.store import Store
 from ..system.place import Place, unfit_for_prefix
+from ..system.tree_config import config_of
 from ..util.files import remove_tree
 
 
@@ -27,3 +30,15 @@ def empty_place(store: Store, *, prefix: bool) -> Iterator[Place]:
         else:
             place = Place(held.enter_context(store.scratch()) / "root")
         yield place
+
+
+def stage_place(
+    store: Store, stage: str, host: HostConfig, directory: Path
+) -> tuple[Place, HostConfig]:
+    """With the stage's own configuration, unless ``host`` is one that the user has given."""
+    root = store.artifact_path(stage) / "root"
+    if not host.given:
+        host = config_of(root, directory / "dotgentoo/stage")._replace(
+            repositories=host.repositories
+        )
+    return Place(root, is_entered=True, is_stage=True, has_one_user=True), host

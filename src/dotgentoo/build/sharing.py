@@ -15,7 +15,9 @@ from pkgcore.binpkg.xpak import MalformedXpak, Xpak
 from ..store.artifacts import description_of
 from ..store.hashing import ARTIFACT_ID
 from ..store.relocation import own_part, spellings
+from ..store.shared_sources import source_entry
 from ..store.sharing import Entry, UnusableError
+from ..store.sources import Sources
 from ..store.store import Store
 from ..util.errors import InputError
 from ..util.files import link_or_copy
@@ -32,30 +34,49 @@ def _builds_of(store: Store, artifact: str) -> list[str]:
     description = description_of(store, artifact)
     if "built for" in description:
         return [artifact]
-    if "keeps" not in description:
+    if "builds" not in description:
         remedy = "give what dotgentoo build prints now; the results of store build are not shared"
         raise InputError(f"{artifact} is not made of builds that can be shared", remedy=remedy)
-    return list(description["keeps"])
+    return list(description["builds"])
 
 
 def entry_of(store: Store, name: str) -> Entry | None:
     """None unless it is a package build."""
-    place, prefix = store.find_artifact(name), description_of(store, name).get("built for")
-    if prefix is None or not (package := place and package_in(place)):
+    place, description = store.find_artifact(name), description_of(store, name)
+    if "built for" not in description or not (package := place and package_in(place)):
         return None
-    owner = package.stat()
-    return Entry(name, package, {"prefix": prefix, "owner": [owner.st_uid, owner.st_gid]})
+    # The owners in a stage are the stage's own.
+    owner = (
+        [-1, -1] if description.get("entered") else [package.stat().st_uid, package.stat().st_gid]
+    )
+    return Entry(name, package, {"prefix": description["built for"], "owner": owner})
 
 
-def entries_of(store: Store, artifacts: Sequence[str]) -> Iterator[Entry]:
-    """The package builds that some artifacts are made of, or else all of the store's."""
+def _inputs_of(store: Store, artifacts: Sequence[str], scratch: Path) -> Iterator[Entry]:
+    """What the lock files of some artifacts pin, and what their packages have downloaded."""
+    descriptions, sources = [description_of(store, name) for name in artifacts], Sources(store)
+    for key in dict.fromkeys(key for each in descriptions for key in each.get("sources", ())):
+        if sources.has(key):
+            yield source_entry(sources, key, scratch)
+        else:
+            store.notify(f"warning: {key} is not pushed: the store no longer has it")
+    files = {
+        name: path for each in descriptions for name, path in each.get("distfiles", {}).items()
+    }
+    yield from (Entry(name, Path(path), {}) for name, path in files.items() if os.path.isfile(path))
+
+
+def entries_of(store: Store, artifacts: Sequence[str], scratch: Path) -> Iterator[Entry]:
+    """All that some artifacts are made of, or else all of the store's."""
     names = [name for artifact in artifacts for name in _builds_of(store, artifact)]
-    for name in dict.fromkeys(names if artifacts else sorted(os.listdir(store.root / "artifacts"))):
+    everything = sorted(os.listdir(store.root / "artifacts"))
+    for name in dict.fromkeys(names if artifacts else everything):
         if entry := entry_of(store, name):
             if "bindist" in dict(Xpak(str(entry.file)).items()).get("RESTRICT", "").split():
                 store.notify(f"{name} is not pushed: it has RESTRICT=bindist")
             else:
                 yield entry
+    yield from _inputs_of(store, artifacts or everything, scratch)
 
 
 class _Transplant:
@@ -70,7 +91,8 @@ class _Transplant:
 
     @property
     def is_needed(self) -> bool:
-        return self._old != self._new or (self._uid, self._gid) != (os.getuid(), os.getgid())
+        owners = ((os.getuid(), os.getgid()), (-1, -1))
+        return self._old != self._new or (self._uid, self._gid) not in owners
 
     def _text(self, text: str) -> str:
         # Names in the archive have no slash in front.

@@ -1,5 +1,7 @@
 """What a memo has to watch."""
 
+from pathlib import Path
+
 from ..config.host import REPOSITORY_VARIABLES
 from ..system import System
 from ..system.git_version import git_files
@@ -26,7 +28,9 @@ def watched_places(system: System) -> list[str]:
     places += git_files(system.project.root) if system.uses_git else []
     staged = system.directory
     places += [str(system.host.directory or "/etc/portage")]
-    places += [str(file) for file in system.variables.files if not file.is_relative_to(staged)]
+    places += map(str, system.variables.files)
+    # What is staged, like the configuration of a stage, is gone after the run.
+    places = [place for place in places if not Path(place).is_relative_to(staged)]
     places += [
         f"${name}"
         for name in (*system.variables.environment_names, *REPOSITORY_VARIABLES, "ALLOW_TEST")

@@ -1,7 +1,8 @@
 """From options to the values that the library takes."""
 
 from argparse import Namespace
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,8 +12,12 @@ from ..util.locations import absolute
 from .console import notify
 
 if TYPE_CHECKING:
+    from ..config.host import HostConfig
     from ..format.lock import Lock
+    from ..store.sharing import Caches
+    from ..store.store import Store
     from ..system import System
+    from ..system.place import Place
     from ..system.system import BinaryChoice
 
 
@@ -56,6 +61,7 @@ def open_for(
     lock: "Lock | None" = None,
     *,
     run_ebuild: bool = True,
+    entered: "tuple[Place, HostConfig] | None" = None,
 ) -> AbstractContextManager["System"]:
     from ..system import open_system
 
@@ -71,10 +77,55 @@ def open_for(
         notify=tell,
         _binaries=_binary_choice(options),
         _directory=directory,
+        _entered=entered,
         _lock=lock,
         _run_ebuild=run_ebuild,
     )
 
 
+def caches_for(store: "Store", options: Namespace) -> "Caches":
+    from ..store.sharing import Caches, caches_of
+
+    if not hasattr(options, "cache") or getattr(options, "from_source", False):
+        return Caches((), None, notify)
+    return caches_of(store, options.cache, keyring_of(options), notify, offline=options.offline)
+
+
+def source_finder(store: "Store", options: Namespace) -> Callable[[str], bool]:
+    """Brings what a lock file pins from the shared caches."""
+
+    def from_cache(key: str) -> bool:
+        from ..store.shared_sources import fetch_source
+        from ..store.sharing import caches_of
+        from ..store.sources import Sources
+
+        given = getattr(options, "cache", ())
+        caches = caches_of(store, given, keyring_of(options), notify, offline=options.offline)
+        return fetch_source(Sources(store), caches, key)
+
+    return from_cache
+
+
+@contextmanager
+def _in_stage(project: Project, options: Namespace) -> Iterator["System"]:
+    from ..format.lock import read_lock
+    from ..store.sources import Sources
+    from ..store.store import Store
+    from .staging import open_in_stage, repositories_for_stage, stage_for
+
+    with Store(notify=notify) as store:
+        from_cache = source_finder(store, options)
+        stage = stage_for(store, project, options, from_cache)
+        host = repositories_for_stage(project, options)
+        for name, pin in read_lock(project.directory).repositories.items():
+            if name not in dict(options.repo) and not Sources(store).has(pin.key):
+                from_cache(pin.key)
+        with open_in_stage(store, project, options, stage, host) as system:
+            yield system
+
+
 def system_of(options: Namespace) -> AbstractContextManager["System"]:
-    return open_for(project_of(options), options)
+    project = project_of(options)
+    if getattr(options, "in_stage", False):
+        return _in_stage(project, options)
+    return open_for(project, options)

@@ -3,7 +3,7 @@ from argparse import Namespace
 from contextlib import nullcontext
 
 from ..merge.installer import carry_out, holding_root
-from .building import manner_of, rescuing
+from .building import manner_of
 from .common import accepted_kinds, system_of
 from .console import notify
 from .plan import plan_of, save, show
@@ -28,6 +28,5 @@ def run(options: Namespace) -> int:
             return 1
         save(system, plan, options)
         manner = manner_of(system, options)
-        with rescuing(options):
-            carry_out(system, plan, options.backend, accepted_kinds(options), options.rest, manner)
+        carry_out(system, plan, options.backend, accepted_kinds(options), options.rest, manner)
     return 0

@@ -4,7 +4,7 @@ from ..matrix.combinations import pairwise, sample, valid_rows
 from ..matrix.runner import Matrix
 from ..store.sources import Sources
 from ..store.store import Store
-from ..util.errors import NoPlanError
+from ..util.errors import InputError, NoPlanError
 from ..util.locations import absolute
 from .common import accepted_kinds, keyring_of, system_of
 from .console import notify, paint, print_json
@@ -20,6 +20,11 @@ def run(options: Namespace) -> int:
             )
         rows = pairwise(rows) if options.pairwise else rows
         rows = sample(rows, options.sample, options.seed) if options.sample else rows
+        if options.in_stage and (options.scheduler or not options.output):
+            remedy = "pass --output PKGDIR, and leave out --scheduler"
+            raise InputError(
+                "a stage has no PKGDIR, and does not travel to a cluster", remedy=remedy
+            )
         pkgdir = absolute(options.output) if options.output else system.root / "var/cache/binpkgs"
         use, accept = " ".join(options.use), accepted_kinds(options)
         matrix = Matrix(

@@ -113,6 +113,12 @@ def _building(parser: ArgumentParser) -> None:
     _quiet(parser)
 
 
+def _stage(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--in-stage", action="store_true", help="work in a Gentoo stage")
+    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
+
+
 def _caches(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--cache",
@@ -170,6 +176,7 @@ def _show(parser: ArgumentParser) -> None:
 
 def _plan(parser: ArgumentParser) -> None:
     _planning(parser)
+    _stage(parser)
     view = parser.add_mutually_exclusive_group()
     view.add_argument("--tree", action="store_true", help="show each build below what needs it")
     view.add_argument("--why", metavar="ATOM", help="show the chain from the project to a package")
@@ -242,11 +249,21 @@ def _lock(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--update", action="store_true", help="move the pins to the latest")
     add("--only", metavar="NAME", action="append", default=[], help="move only this pin")
+    add("--date", metavar="DATE", help="pin to the end of a day, as YYYY-MM-DD, or commit")
+    add(
+        "--rev",
+        metavar="NAME=REV",
+        type=_name_and_path,
+        action="append",
+        default=[],
+        help="pin a repository to a commit, a tag or a branch",
+    )
     add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
 
 
-def _shell(parser: ArgumentParser) -> None:
+def _cached_build(parser: ArgumentParser) -> None:
     _project(parser)
+    _stage(parser)
     _sources(parser)
     _changes(parser)
     _binaries(parser)
@@ -257,8 +274,19 @@ def _shell(parser: ArgumentParser) -> None:
     parser.set_defaults(format="text")
 
 
+def _shell(parser: ArgumentParser) -> None:
+    _cached_build(parser)
+    parser.add_argument(
+        "--bind",
+        metavar="PATH[:PLACE]",
+        action="append",
+        default=[],
+        help="with --in-stage: one more path of the host to see",
+    )
+
+
 def _build(parser: ArgumentParser) -> None:
-    _shell(parser)
+    _cached_build(parser)
     _format(parser)
 
 
@@ -278,7 +306,13 @@ def _server(parser: ArgumentParser) -> None:
     add("--runtime-only", action="store_true", help="keep only what the project needs to run")
     add("--all", action="store_true", help="remove hooks, configuration, logs and images too")
     add("-n", "--dry-run", action="store_true", help="only list what would be removed")
-    _quiet(parser)
+    _allowing(parser)
+    add(
+        "--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs"
+    )
+    _binaries(parser)
+    _building(parser)
+    _caches(parser)
     _format(parser)
 
 
@@ -333,6 +367,7 @@ def _matrix(parser: ArgumentParser) -> None:
     _allowing(parser)
     _manager(parser)
     _caches(parser)
+    _stage(parser)
     add = parser.add_argument
     add("--flags", metavar="FLAGS", required=True, help="the flags to combine, such as a,b,c")
     add("--output", "--pkgdir", metavar="PKGDIR", help="where the packages go")
@@ -413,6 +448,14 @@ def parse(arguments: list[str]) -> Namespace:
     takes = COMMANDS[options.command][2]
     if options.rest and not takes:
         parser.error(f"{options.command} takes no arguments after --")
+    if hasattr(options, "in_stage"):
+        options.in_stage |= bool(options.stage)
+        if options.in_stage and (
+            getattr(options, "root", None) or getattr(options, "prefix", None)
+        ):
+            parser.error("--in-stage goes with neither --root nor --prefix")
+        if getattr(options, "bind", None) and not options.in_stage:
+            parser.error("--bind goes with --in-stage")
     if takes.startswith("--") and not options.rest:
         parser.error(f"{options.command} needs {takes}")
     return options

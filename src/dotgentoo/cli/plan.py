@@ -15,6 +15,8 @@ from ..util.errors import InputError, NoPlanError
 from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
 
+_A_GREAT_DEAL = 50
+
 
 def _planner(options: Namespace) -> Callable[[System], Plan]:
     return partial(
@@ -29,11 +31,21 @@ def plan_of(system: System, options: Namespace) -> Plan:
     try:
         plan = _planner(options)(system)
     except NoPlanError as error:
+        from ..plan.report.ageing import going_back
+
+        if hint := going_back(system, error):
+            error.remedy = f"{error.remedy}\n  or: {hint}"
         if options.format == "json":
             print_json(refusal_json(error))
         raise
     for warning in plan.warnings:
         notify(f"warning: {warning}")
+    compiled = sum(not step.binary for step in plan.steps)
+    if system.place.is_guest_prefix and compiled >= _A_GREAT_DEAL:
+        notify(
+            f"{compiled} packages are to be compiled; dotgentoo shell --in-stage works in a Gentoo"
+            " stage, where its binhost may have most of them"
+        )
     return plan
 
 
@@ -49,7 +61,7 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     """Print a plan. The status is 1 while it needs changes."""
     accept = accepted_kinds(options)
     unasked = system.repositories.embedded and not options.root
-    if not (system.place.is_prefix or is_gentoo() or unasked):
+    if not (system.place.is_prefix or system.place.is_entered or is_gentoo() or unasked):
         notify(f"{system.root} is a root, built for /usr; programs run in place with --prefix DIR")
     changes = list(render.as_changes(plan, accept, paint))
     misses = []

@@ -13,7 +13,7 @@ from pathlib import Path
 from ..server import mounts
 from ..server.machines import Machine
 from ..util.errors import DotgentooError
-from ..util.files import remove_tree, replacing, within
+from ..util.files import copy_whole_tree, remove_tree, replacing, within
 from .console import showing_progress
 
 
@@ -61,12 +61,10 @@ def _stage(address: str, lock: str) -> None:
 
 
 def _copy_stem() -> None:
-    from ..server.configure import copy_tree
-
     machine = _machine()
     with machine.stem.holding(_notify, fcntl.LOCK_SH):
         machine.stem.require_ready()
-        copy_tree(machine.stem.root, machine.root)
+        copy_whole_tree(machine.stem.root, machine.root)
         # By the file system's own clock, and in a tick of its own.
         time.sleep(0.02)
         machine.note(stage=machine.stem.state.get("stage"))

@@ -82,8 +82,12 @@ def _push(store: Store, options: Namespace) -> int:
     from ..build.sharing import entries_of
     from ..store.sharing import push
 
-    count = push(store, entries_of(store, options.artifacts), options.destination, options.key)
-    notify(f"pushed {count} build{'' if count == 1 else 's'}")
+    with store.scratch() as scratch:
+        entries = list(entries_of(store, options.artifacts, scratch))
+        push(store, entries, options.destination, options.key)
+    inputs = sum(not entry.about for entry in entries)
+    builds, more = len(entries) - inputs, f", and {inputs} of their sources" * bool(inputs)
+    notify(f"pushed {builds} build{'' if builds == 1 else 's'}{more}")
     return 0
 
 

@@ -5,6 +5,8 @@ merge, it may take files over from the packages that the client names, and it re
 and messages. This runs under Portage's own Python, and imports only ``forkserver`` of ours.
 """
 
+from __future__ import annotations
+
 import gc
 import os
 import signal
@@ -66,7 +68,7 @@ def _configure(config: Any, request: dict[str, Any]) -> None:
     config.opts.update(request["options"])
     config.args = [request["atom"]]
     # The list for --resume is the user's, and the project's repository will be gone.
-    config.target_config.mtimedb.make_readonly()
+    config.target_config.mtimedb.filename = None
     settings = config.target_config.settings
     for each in (settings, config.target_config.trees["porttree"].dbapi.doebuild_settings):
         _adjust(each, request["variables"], request["features"])

@@ -1,8 +1,10 @@
 """A package manager that loads once, and forks for each job. ``merge.workers`` is the client.
 
-It may run under the host's Python, so it needs only the standard library. The server has a process
-group of its own and adopts orphans, so that it can end every build when its client dies.
+It may run under a stage's Python, so it needs only the standard library of 3.9. The server has a
+process group of its own and adopts orphans, so that it can end every build when its client dies.
 """
+
+from __future__ import annotations
 
 import atexit
 import ctypes

@@ -32,6 +32,8 @@ class HostConfig(NamedTuple):
     given: bool = False
     #: The ``ROOT`` of make.conf.
     root: str = ""
+    #: For a stage, which has no repository: its profile's path within the main one.
+    profile_name: str = ""
 
 
 def _is_managed(top: Path) -> bool:

@@ -10,9 +10,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..util.errors import Notify, ignore
 
@@ -40,6 +40,8 @@ class Job(NamedTuple):
     jobs: int = 1
     caches: Sequence[str] = ()
     keyring: str | None = None
+    #: The artifact of the stage to build in, if any.
+    stage: str = ""
 
     @contextmanager
     def _checkout(self, store: "Store") -> Iterator[Path]:
@@ -55,26 +57,35 @@ class Job(NamedTuple):
 
     @contextmanager
     def open(self, store: "Store", notify: Notify = ignore) -> Iterator["System"]:
-        from ..build.places import empty_place
+        from ..build.places import empty_place, stage_place
+        from ..config.host import HostConfig, read_host_config
         from ..format import read_project
-        from ..system import open_system
+        from ..system.opening import open_system, workspace
 
-        with (
-            self._checkout(store) as top,
-            empty_place(store, prefix=self.prefix) as place,
-            open_system(
+        config, repos = self.places.get("config"), self.places.items()
+        with ExitStack() as held:
+            top, directory = (
+                held.enter_context(self._checkout(store)),
+                held.enter_context(workspace()),
+            )
+            where: dict[str, Any]
+            if self.stage:
+                host = read_host_config(Path(config)) if config else HostConfig()
+                where = {"_entered": stage_place(store, self.stage, host, directory)}
+            else:
+                place = held.enter_context(empty_place(store, prefix=self.prefix))
+                where = {place.kind: place.path, "config": config}
+            with open_system(
                 read_project(top / self.directory, ebuild=top / self.ebuild),
-                config=self.places.get("config"),
-                root=None if place.is_prefix else place.path,
-                prefix=place.path if place.is_prefix else None,
-                repos={n[5:]: path for n, path in self.places.items() if n.startswith("repo ")},
+                repos={name[5:]: path for name, path in repos if name.startswith("repo ")},
                 use=self.use,
                 offline=True,
                 notify=notify,
                 usepkg=False,
-            ) as system,
-        ):
-            yield system
+                _directory=directory,
+                **where,
+            ) as system:
+                yield system
 
 
 def run_here(job: Job, directory: Path) -> None:
@@ -100,7 +111,8 @@ def _with_slots(text: str, plan: "Plan") -> str:
 def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
     from pkgcore.binpkg.xpak import Xpak
 
-    from ..build.assembly import Builder
+    from ..build.assembly import PrefixBuilder
+    from ..build.layering import StageBuilder
     from ..merge.installer import require_accepted
     from ..merge.limits import limits_for
     from ..merge.session import Manner
@@ -115,9 +127,11 @@ def build(job: Job, directory: Path, echo: Callable[[bytes], None]) -> None:
         require_accepted(plan := make_plan(system), job.accept)
         manner = Manner(limits_for(system, job.jobs), echo)
         caches = caches_of(store, job.caches, Path(job.keyring) if job.keyring else None, notify)
-        built = Builder(
-            system, plan, store, job.backend, manner, caches, test=job.test
+        kind = StageBuilder if job.stage else PrefixBuilder
+        (
+            builder := kind(system, plan, store, job.backend, manner, caches, test=job.test)
         ).merge_plan()
+        built = builder.own_package
         shutil.copyfile(next(built.glob("*/*.tbz2")), file := directory / "new")
         keys = dict(Xpak(str(file)).items()) | {"BUILD_TIME": str(int(time.time()))}
         keys |= {

@@ -91,14 +91,18 @@ class Matrix:
             add_repository(system.checkout, top / "project")
             # The store, through which a cluster gets the project, leaves out any .git.
             places["git"] = str((top / "project/.git").rename(top / "git"))
-        if system.host.given:
+        stage = system.root.parent.name if system.place.is_stage else ""
+        # A stage's own configuration is staged, and each job reads it again.
+        if system.host.given and not (system.host.directory or top).is_relative_to(
+            system.directory
+        ):
             _portable_config(system, top / "config")
             places["config"] = str(top / "config")
         use += " test" * (test and "test" in system.target.iuse)
         ebuild = project.ebuild.path.relative_to(project.root)
         self._job = Job(
             places, str(directory), str(ebuild), use, sorted(accept), test, backend, prefix
-        )._replace(caches=caches, keyring=str(keyring) if keyring else None)
+        )._replace(stage=stage, caches=caches, keyring=str(keyring) if keyring else None)
 
     def _identify(self, job: Job) -> _Identity:
         with job.open(self._sources.store) as system:

@@ -3,13 +3,14 @@
 import os
 import re
 import subprocess
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..plan import Plan
 from ..system import System
 from ..system.binaries import Binary
-from ..util.files import link_or_copy, make_readable_directory
+from ..system.stock_tools import entered_environment
+from ..util.files import link_or_copy, make_readable_directory, within
 from ..util.locations import config_home
 from .managers import Job
 
@@ -26,9 +27,8 @@ def _name_in_pkgdir(binary: Binary) -> str:
 
 
 def _keys_directory(system: System) -> str:
-    own = (system.host.directory or config_home()) / "gnupg"
-    usual = str(own) if own.is_dir() or not system.host.directory else system.variables.get(_KEYS)
-    return os.environ.get(_KEYS) or system.variables.make_conf.get(_KEYS) or usual
+    usual = system.variables.get(_KEYS) if system.host.directory else config_home() / "gnupg"
+    return str(system.own_keys or os.environ.get(_KEYS) or usual)
 
 
 def binary_job(system: System, binary: Binary, directory: Path) -> Job:
@@ -45,15 +45,18 @@ def binary_job(system: System, binary: Binary, directory: Path) -> Job:
     return Job(directory, True, features=features, variables={_KEYS: _keys_directory(system)})
 
 
-def refresh_keys(system: System, plan: Plan) -> None:
-    """As emerge does in the host's own root, where getuto keeps Gentoo's keys up to date."""
+def refresh_keys(system: System, plan: Plan, entry: Sequence[str]) -> None:
+    """As emerge does in a Gentoo of its own, where getuto keeps Gentoo's keys up to date."""
     binaries = [step.binary_package for step in plan.steps if step.binary_package]
     helper = system.variables.get("PORTAGE_TRUST_HELPER")
     is_needed = system.binaries and any(map(system.binaries.needs_signature, binaries))
-    if helper and is_needed and system.place.is_hosts_own and not system.is_unprivileged:
-        with suppress(FileNotFoundError):
-            if subprocess.run([helper], stdin=subprocess.DEVNULL, capture_output=True).returncode:
-                system.notify(f"warning: {helper} has failed, so the keys may be out of date")
+    is_own = entry or (system.place.is_hosts_own and not system.is_unprivileged)
+    if helper and is_needed and is_own and within(system.root, helper).is_file():
+        command, environment = [*entry, helper], entered_environment(system) if entry else None
+        # Its GnuPG agent would keep a pipe open.
+        null = subprocess.DEVNULL
+        if subprocess.call(command, env=environment, stdin=null, stdout=null, stderr=null):
+            system.notify(f"warning: {helper} has failed, so the keys may be out of date")
 
 
 def remedy_for(system: System, binary: Binary, log: Path) -> str:

@@ -57,13 +57,20 @@ def default_backend(root: Path, arguments: Sequence[str]) -> str:
     return "pkgcore" if arguments and not (is_slash(root) and is_gentoo()) else "portage"
 
 
-class _Installation(Session):
+class Installation(Session):
     """Keeps the root's journal true at every moment."""
 
     def __init__(
-        self, system: System, plan: Plan, backend: str, manner: Manner, arguments: Sequence[str]
+        self,
+        system: System,
+        plan: Plan,
+        backend: str,
+        manner: Manner,
+        arguments: Sequence[str],
+        *,
+        cached: bool = False,
     ) -> None:
-        super().__init__(system, plan, backend, manner, arguments)
+        super().__init__(system, plan, backend, manner, arguments, cached=cached)
         self.merged: set[int] = set()
         #: Each unfinished slot, with the tasks that will finish it.
         self._unfinished = dict.fromkeys(unfinished_slots(system.root), _NONE_WILL)
@@ -86,9 +93,14 @@ class _Installation(Session):
         slots = (slot for slot, tasks in self._unfinished.items() if not tasks <= self.merged)
         record_unfinished(self.system.root, slots)
 
+    def merge_step(self, task: Task, wait_for_turn: Callable[[], None]) -> bool:
+        step = task.step
+        self.display.started(task, "Installing the binary" if step.binary else "Building")
+        log = self._log(step.build.package, ":temporary" * step.temporary)
+        return self.merge(task, Job(), log, wait_for_turn)
+
     def carry_out(self, task: Task, wait_for_turn: Callable[[], None]) -> str | None:
         step, slot_atom = task.step, task.step.build.package.slot_atom
-        self.display.started(task, "Installing the binary" if step.binary else "Building")
         for package in task.removed_first:
             self.unmerge(package, self._log(package, ":unmerge"))
         stamp, before = self._stamp(task), []
@@ -99,9 +111,8 @@ class _Installation(Session):
             # It is unfinished until its pkg_postinst has run, and what it blocks has gone.
             self._record(slot_atom, _NONE_WILL)
 
-        log = self._log(step.build.package, ":temporary" * step.temporary)
         try:
-            if not self.merge(task, Job(), log, start_merging):
+            if not self.merge_step(task, start_merging):
                 return None
         except BuildError as error:
             if before and error.phase in ("merge", "preinst") and self._stamp(task) == stamp:
@@ -164,7 +175,7 @@ def carry_out(
         try:
             apply_moves(system.read_installed(), system.notify)
             system.installed = system.read_installed()
-            installation = _Installation(system, plan, backend, manner, arguments)
+            installation = Installation(system, plan, backend, manner, arguments)
             with installation.running():
                 installation.run(installation.tasks)
             merged = len(installation.merged)

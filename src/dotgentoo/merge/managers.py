@@ -13,8 +13,14 @@ from ..plan.model import Plan, Step
 from ..system import System
 from ..system.config_dir import write_package_files
 from ..system.package_files import write_package_env
-from ..system.stock_tools import launcher, portage_python, require_emerge, tool_environment
-from .workers import Worker, worker_command
+from ..system.stock_tools import (
+    entered_environment,
+    launcher,
+    portage_python,
+    require_emerge,
+    tool_environment,
+)
+from .workers import Worker, entered_worker_command, worker_command
 
 BACKENDS = ("pkgcore", "portage")
 # Portage hands its whole environment to a build, and saves it in the package. A cached build gets
@@ -62,9 +68,11 @@ class Manager:
         return f"={step.cpv}" if own else f"={step.cpv}::{step.repo}"
 
     def _is_oneshot(self, step: Step) -> bool:
-        return self._cached or step.temporary or step.build.package is not self._system.target
+        is_kept = self._cached and not self._system.place.is_entered
+        return is_kept or step.temporary or step.build.package is not self._system.target
 
-    def worker(self) -> Worker:
+    def worker(self, entry: Sequence[str]) -> Worker:
+        """``entry`` makes a command run inside a place that is entered."""
         raise NotImplementedError
 
     def to_merge(self, step: Step, job: Job) -> Request:
@@ -78,7 +86,7 @@ class Manager:
 
 
 class Pkgcore(Manager):
-    def worker(self) -> Worker:
+    def worker(self, entry: Sequence[str]) -> Worker:
         command = [*worker_command("pmerge_worker"), str(self._system.config_dir)]
         return Worker(command, tool_environment(self._system))
 
@@ -112,7 +120,7 @@ class Portage(Manager):
         # Moves would be applied to the configuration too, which has links to the user's files.
         return [] if self._system.place.is_hosts_own else ["--package-moves=n"]
 
-    def worker(self) -> Worker:
+    def worker(self, entry: Sequence[str]) -> Worker:
         system = self._system
         options = [
             *self._plain_options(),
@@ -131,8 +139,13 @@ class Portage(Manager):
             options += [f"--{kind}-exclude={system.target.key}" for kind in ("usepkg", "buildpkg")]
         if self._cached or not self._leaves_binaries_to_emerge():
             options += [f"--{name}=n" for name in _NO_BINARIES]
-        command = worker_command("emerge_worker", portage_python(require_emerge()))
-        environment = tool_environment(system, inherited) | variables
+        if entry:
+            own = system.directory / "dotgentoo/worker"
+            command = [*entry, *entered_worker_command(system.root, own)]
+            environment = entered_environment(system) | variables
+        else:
+            command = worker_command("emerge_worker", portage_python(require_emerge()))
+            environment = tool_environment(system, inherited) | variables
         return Worker([*command, *options, f"={system.project.cpv}"], environment)
 
     def _leaves_binaries_to_emerge(self) -> bool:
@@ -167,7 +180,8 @@ class Portage(Manager):
 
     def to_unmerge(self, package: Package) -> Request:
         # EMERGE_DEFAULT_OPTS are meant for builds, and may ask.
-        emerge = [str(require_emerge()), "--ignore-default-opts", *self._plain_options()]
+        program = "emerge" if self._system.place.is_entered else str(require_emerge())
+        emerge = [program, "--ignore-default-opts", *self._plain_options()]
         return {"command": [*emerge, "--unmerge", f"={package.cpvstr}"]}
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,10 +13,11 @@ from ..plan.report.downloads import lacks_distfiles
 from ..system import System
 from ..system.furnishing import furnish, tools_in_use
 from ..util.errors import BuildError, DotgentooError, InputError
-from ..util.files import scratch_directory
+from ..util.files import scratch_directory, within
 from ..util.logs import last_words
 from .binaries import binary_job, refresh_keys, remedy_for
 from .display import Display
+from .enclosure import Tree, enclosed
 from .logs import Output, failure, following, notices, unknown_commands
 from .managers import Job, Manager, Pkgcore, Portage, Request, pin_plan
 from .precedence import Task, tasks_of
@@ -34,6 +35,8 @@ class Manner(NamedTuple):
     #: Gets the builds' own output, unless they overlap.
     output: Output | None = None
     display: Display | None = None
+    #: Gets a failure while its place is still there, with the words that run a command inside.
+    rescue: Callable[[BuildError, Sequence[str]], None] | None = None
 
 
 class Session:
@@ -54,7 +57,11 @@ class Session:
         self.tasks = tasks_of(plan)
         self.display = manner.display or Display(system.notify)
         self.display.total, self.display.is_numbered = len(self.tasks), not cached
+        if backend != "portage" and system.place.is_entered:
+            raise InputError("a stage builds with its own Portage", remedy="leave out --with")
         self._backend = backend
+        self._rescue = manner.rescue
+        self._entry: list[str] = []
         self._limits = manner.limits
         self._output = None if can_overlap(self.tasks, manner.limits) else manner.output
         #: pkgcore reads neither gpkg nor signatures, so Portage merges the plan's binary packages.
@@ -75,14 +82,26 @@ class Session:
         raise NotImplementedError
 
     @contextmanager
-    def running(self) -> Iterator[None]:
-        """The place must be ready and locked. The packages' messages come at the end."""
+    def running(self, tree: Tree | None = None) -> Iterator[None]:
+        """The place must be ready and locked. One that is entered needs its ``tree``."""
         pin_plan(self.system, self.plan, self._backend)
-        refresh_keys(self.system, self.plan)
-        for manager in {self._portage if t.step.binary else self._manager for t in self.tasks}:
-            self._workers[manager, "merge"] = manager.worker()
-        self._workers[self._manager, "fetch"] = self._manager.worker()
-        self._workers.setdefault((self._manager, "merge"), self._manager.worker())
+        with enclosed(self.system, tree) if tree else nullcontext(list[str]()) as self._entry:
+            try:
+                with self._with_workers():
+                    yield
+            except BuildError as error:
+                if self._rescue:
+                    self._rescue(error, self._entry)
+                raise
+
+    @contextmanager
+    def _with_workers(self) -> Iterator[None]:
+        """The packages' messages come at the end."""
+        refresh_keys(self.system, self.plan, self._entry)
+        used = [(self._manager, "merge"), (self._manager, "fetch")]
+        used += [(self._portage, "merge")] * any(step.binary for step in self.plan.steps)
+        self._workers = {key: key[0].worker(self._entry) for key in used}
+        self._messages = {}
         self._supplied = {tool.slot_atom for tool in tools_in_use(self.system)}
         try:
             yield
@@ -153,10 +172,10 @@ class Session:
             if is_supplied:
                 self._replacing.discard(package.slot_atom)
                 furnish(system, self.plan.packages, self._replacing)
-            if package.key in _WORKERS_OWN and system.place.is_hosts_own:
+            if package.key in _WORKERS_OWN and (system.place.is_hosts_own or self._entry):
                 for manager, purpose in [key for key in self._workers if key[1] == "merge"]:
                     self._retired.append(self._workers[manager, purpose])
-                    self._workers[manager, purpose] = manager.worker()
+                    self._workers[manager, purpose] = manager.worker(self._entry)
 
     def fetch(self, task: Task) -> None:
         if binary := task.step.binary_package:
@@ -227,8 +246,11 @@ class Session:
 
     def _failure(self, task: Task, log: Path, environment: dict[str, str] | None) -> BuildError:
         error = failure(log, task.step.cpv)
-        if environment and Path(environment.get("T", log)).is_dir():
-            error.keep(Path(environment["T"]).parent, environment)
+        if environment and "T" in environment:
+            place = self.system.place
+            top = place.path if place.is_entered and not place.is_stage else Path("/")
+            if (directory := within(top, environment["T"]).parent).is_dir():
+                error.keep(directory, environment)
         if (binary := task.step.binary_package) and not environment:
             error.remedy = remedy_for(self.system, binary, log)
         return error

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..compat.forkserver import CONTROL, FINISH, JOB, SWEEP, Channel
-from ..util.files import held_locks
+from ..util.files import held_locks, within, write_readable
 
 #: Gets each event of a job, and may return an answer for it.
 OnEvent = Callable[[dict[str, Any]], Mapping[str, Any] | None]
@@ -27,10 +27,23 @@ importlib.import_module("dotgentoo.compat." + module).main()
 """
 
 
+_PACKAGE = Path(__file__).parents[1]
+
+
 def worker_command(module: str, python: str = sys.executable) -> list[str]:
-    top = str(Path(__file__).parents[1])
     # Unbuffered, because snakeoil closes the descriptor before Python's last flush.
-    return [python, "-P", "-u", "-X", "utf8", "-c", _LOADER, top, module]
+    return [python, "-P", "-u", "-X", "utf8", "-c", _LOADER, str(_PACKAGE), module]
+
+
+def entered_worker_command(root: Path, directory: Path) -> list[str]:
+    """For the Portage of another Gentoo, which sees ``directory`` but not this package."""
+    for name in ("__init__.py", "compat/__init__.py"):
+        write_readable(directory / name, "")
+    for name in ("compat/emerge_worker.py", "compat/forkserver.py"):
+        write_readable(directory / name, (_PACKAGE / name).read_bytes())
+    wrapped = sorted(within(root, "usr/lib/python-exec").glob("python*/emerge"))
+    python = wrapped[-1].parent.name if wrapped else "python3"
+    return [python, "-I", "-u", "-X", "utf8", "-c", _LOADER, str(directory), "emerge_worker"]
 
 
 class Stopped(Exception):

@@ -106,8 +106,8 @@ def assemble(
     onlydeps: bool,
 ) -> Plan:
     system = universe.system
-    target = solution.state.at(system.target)
-    assert target is not None
+    own = solution.state.at(system.target)
+    target = own if own and not own.package.installed else Build(system.target, frozenset())
     steps, dependencies = _steps(universe, solution, schedule.merges)
     if fault := next(faults(universe, graph, steps), None):
         raise NoPlanError(
@@ -132,6 +132,7 @@ def assemble(
     warnings += _displaced_projects(system, steps)
     warnings += _passed_over(system, steps)
     changes = describe_changes(system, solution)
-    finals = [target, *(step.build for step in reversed(steps) if not step.temporary)]
+    finals = [target] * (not universe.is_for_world)
+    finals += [*(step.build for step in reversed(steps) if not step.temporary)]
     warnings += mixing_warnings(universe, solution.state, finals)
     return Plan(tuple(steps), changes, tuple(warnings), target, solution.state, dependencies)

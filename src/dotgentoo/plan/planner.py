@@ -191,10 +191,20 @@ def make_plan(
     system: System, *, onlydeps: bool = False, max_steps: int = DEFAULT_STEPS, update: bool = False
 ) -> Plan:
     """A checked plan, which may need changes to the configuration; else NoPlanError says why."""
+    return _plan(system, onlydeps=onlydeps, max_steps=max_steps, update=update, world=False)
+
+
+def plan_world_update(system: System) -> Plan:
+    """As ``emerge --update --deep --newuse @world``."""
+    return _plan(system, onlydeps=False, max_steps=10 * DEFAULT_STEPS, update=True, world=True)
+
+
+def _plan(system: System, *, onlydeps: bool, max_steps: int, update: bool, world: bool) -> Plan:
     compiled: set[Build] = set()
     while True:
-        universe = Universe(system, dynamic=update, compiled=frozenset(compiled))
-        check_own_ebuild(universe)
+        universe = Universe(system, dynamic=update, compiled=frozenset(compiled), world=world)
+        if not world:
+            check_own_ebuild(universe)
         graph = InstalledGraph(universe)
         solution, schedule, warnings = _search(universe, graph, max_steps, update)
         # A build whose binary packages are bound to other versions needs its tools after all.

@@ -32,7 +32,12 @@ class Universe:
     """A system's packages and their dependencies, remembered between passes."""
 
     def __init__(
-        self, system: System, *, dynamic: bool = False, compiled: Container[Build] = ()
+        self,
+        system: System,
+        *,
+        dynamic: bool = False,
+        compiled: Container[Build] = (),
+        world: bool = False,
     ) -> None:
         """If ``dynamic``, an installed package needs what its ebuild says now, as in emerge.
 
@@ -40,6 +45,8 @@ class Universe:
         """
         self.system = system
         self._compiled = compiled
+        #: Whether @world is asked for, in place of the project.
+        self.is_for_world = world
         self._dynamic = dynamic
         self.implicit = system.flags.implicit
         self._requirements: dict[Build, tuple[Requirement, ...]] = {}

@@ -3,23 +3,21 @@
 import io
 import os
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gemato.exceptions import GematoException
-
 from ..format.lock import Pin
 from ..store.addresses import without_password
-from ..store.download import download
 from ..store.hashing import hash_file
 from ..store.sources import Sources
-from ..util.errors import InputError
-from ..util.openpgp import reason_of, trusting
+from ..util.errors import InputError, SyncError
+from .keys import gentoos_keys
 
 _DEFAULTS = {
     "GENTOO_MIRROR": "https://distfiles.gentoo.org/releases/amd64/autobuilds",
     "GENTOO_IMAGE_TEXTFILE": "latest-stage3-amd64-openrc.txt",
-    "GENTOO_KEYRING": "/usr/share/openpgp-keys/gentoo-release.asc",
 }
 _CLEARSIGNED = re.compile(
     r"-----BEGIN PGP SIGNED MESSAGE-----\n(?:.+\n)*\n((?:(?!-----).*\n)*)"
@@ -39,8 +37,22 @@ def _refusal(url: str, why: str) -> InputError:
 
 def _download(sources: Sources, url: str, scratch: Path) -> Path:
     """Not into the store, since what is at these addresses changes."""
+    from ..store.download import download
+
     download(url, file := scratch / url.rpartition("/")[2], sources.store.notify)
     return file
+
+
+@contextmanager
+def _checking(url: str) -> Iterator[None]:
+    from gemato.exceptions import GematoException
+
+    from ..util.openpgp import reason_of
+
+    try:
+        yield
+    except GematoException as error:
+        raise _refusal(url, f"bad signature: {reason_of(error)}") from None
 
 
 def _newest_url(sources: Sources, gpg: Any, scratch: Path) -> str:
@@ -50,10 +62,8 @@ def _newest_url(sources: Sources, gpg: Any, scratch: Path) -> str:
         signed = _CLEARSIGNED.fullmatch(file.read(2**20))
     if signed is None:
         raise _refusal(url, "it has no signature")
-    try:
+    with _checking(url):
         gpg.verify_file(io.StringIO(signed[0]))
-    except GematoException as error:
-        raise _refusal(url, f"bad signature: {reason_of(error)}") from None
     if (entry := _ENTRY.search(signed[1])) is None:
         raise _refusal(url, "it names no stage")
     return f"{mirror}/{entry[1]}"
@@ -61,11 +71,8 @@ def _newest_url(sources: Sources, gpg: Any, scratch: Path) -> str:
 
 def _verify(sources: Sources, url: str, key: str, gpg: Any, scratch: Path) -> None:
     archive = sources.verified_file(key)
-    try:
-        with archive.open("rb") as file:
-            gpg.verify_detached(_download(sources, f"{url}.asc", scratch), file)
-    except GematoException as error:
-        raise _refusal(url, f"bad signature: {reason_of(error)}") from None
+    with _checking(url), archive.open("rb") as file:
+        gpg.verify_detached(_download(sources, f"{url}.asc", scratch), file)
     line = [hash_file(archive, "sha512"), url.rpartition("/")[2]]
     digests = _download(sources, f"{url}.DIGESTS", scratch).read_text(errors="replace")
     if line not in map(str.split, digests.splitlines()):
@@ -73,14 +80,12 @@ def _verify(sources: Sources, url: str, key: str, gpg: Any, scratch: Path) -> No
 
 
 def newest_stage(sources: Sources) -> Pin:
-    if not (keyring := Path(_setting("GENTOO_KEYRING"))).is_file():
-        raise InputError(
-            "Gentoo's release keys are not here",
-            path=keyring,
-            remedy="install sec-keys/openpgp-keys-gentoo-release, or set GENTOO_KEYRING to a copy"
-            " of https://qa-reports.gentoo.org/output/service-keys.gpg",
-        )
-    with trusting(keyring) as gpg, sources.store.scratch() as scratch:
+    from ..util.openpgp import trusting
+
+    with (
+        sources.store.scratch() as scratch,
+        trusting(gentoos_keys(scratch, sources.store.notify)) as gpg,
+    ):
         url = _newest_url(sources, gpg, scratch)
         key = sources.fetch(url)
         try:
@@ -106,10 +111,44 @@ def named_stage(sources: Sources, address: str) -> Pin:
     return Pin(key, without_password(address))
 
 
-def pinned_stage(sources: Sources, pin: Pin) -> Pin:
-    if not sources.has(pin.key) and sources.fetch(pin.source) != pin.key:
-        remedy = "move the pin with: dotgentoo lock --stage latest"
+def pinned_stage(
+    sources: Sources, pin: Pin, from_cache: Callable[[str], bool] = lambda key: False
+) -> Pin:
+    if sources.has(pin.key) or from_cache(pin.key):
+        return pin
+    remedy = "pass a --cache that it was pushed to, or move the pin: dotgentoo lock --stage latest"
+    try:
+        key = sources.fetch(pin.source)
+    except (InputError, SyncError) as error:
+        raise SyncError(f"the pinned stage cannot be had: {error.message}", remedy=remedy) from None
+    if key != pin.key:
         raise InputError(f"{pin.source} is not the stage that the lock file pins", remedy=remedy)
+    return pin
+
+
+def remembered_stage(sources: Sources, address: str | None, *, offline: bool) -> Pin:
+    """Without an address, the one that was the newest when first asked for."""
+    store, note = (
+        sources.store,
+        f"stage {_setting('GENTOO_MIRROR')} {_setting('GENTOO_IMAGE_TEXTFILE')}",
+    )
+    if address and os.path.isfile(address):
+        status, address = os.stat(address), os.path.abspath(address)
+        note = f"stage {address} {status.st_ino} {status.st_size} {status.st_ctime_ns}"
+    elif address not in (None, "latest"):
+        note = f"stage {address}"
+    note = without_password(note)
+    if (
+        (offline or address != "latest")
+        and (known := store.recall(note))
+        and sources.has(known["key"])
+    ):
+        store.tag(known["key"])
+        return Pin(known["key"], known["source"])
+    if offline and not (address and os.path.isfile(address)):
+        raise SyncError("the stage is not in the store", remedy="run once without --offline")
+    pin = named_stage(sources, address or "latest")
+    store.remember(note, pin.key, source=pin.source)
     return pin
 
 

@@ -1,5 +1,6 @@
 """Gets repositories through the store: the latest of a remote, or what a lock file pins."""
 
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -35,7 +36,15 @@ def remote_at(uri: str, base: Path) -> Remote:
 class Fetcher:
     """A context manager. What it has fetched stays until the block ends."""
 
-    def __init__(self, notify: Notify, *, offline: bool = False) -> None:
+    def __init__(
+        self,
+        notify: Notify,
+        *,
+        offline: bool = False,
+        from_cache: Callable[[str], bool] = lambda key: False,
+    ) -> None:
+        """``from_cache`` tries to bring a source into the store by its key."""
+        self._from_cache = from_cache
         self._notify = notify
         self._offline = offline
         #: The key of each repository that has been checked out.
@@ -106,6 +115,8 @@ class Fetcher:
                     return pin.key
             except SyncError:
                 pass  # The host's clone is older, or shallow.
+        if self._from_cache(pin.key):
+            return pin.key
         suits = remote and (remote.kind == "git") == is_commit
         if remote and suits and self._fetch(name, remote, commit) == pin.key:
             return pin.key
@@ -114,6 +125,24 @@ class Fetcher:
             repository=name,
             remedy=f"move the pin with dotgentoo lock --update, or pass --repo {name}=PATH",
         )
+
+    def as_of(self, name: str, remote: Remote, when: int | str) -> str:
+        """At a moment, or at a revision."""
+        shown = without_password(remote.uri)
+        if isinstance(when, int):
+            if self._offline:
+                raise SyncError(f"the history of {name} is not here", remedy="leave out --offline")
+            self._notify(f"looking through the history of {name} at {shown}")
+            try:
+                commit = self.sources.git.last_commit_by(remote.uri, remote.branch or "HEAD", when)
+            except SyncError as error:
+                message = f"cannot read the history of {name} at {shown}: {error.message}"
+                raise SyncError(message, remedy="check the address and the network") from None
+            if commit is None:
+                remedy = f"name a source with its whole history, or pass --rev {name}=REV"
+                raise SyncError(f"the history of {name} at {shown} begins later", remedy=remedy)
+            when = commit
+        return self._fetch(name, remote, when)
 
     def checkout(self, name: str, key: str) -> Path:
         self.keys[name] = key

@@ -9,15 +9,16 @@ from ..config.makeconf import INCREMENTALS, LOCATIONS, read_layer, read_variable
 from ..format import Project
 from ..format.entries import DIRECTORIES, PackageSettings
 from ..format.lock import read_lock
-from ..format.overlays import read_repos_conf
 from ..store.config import read_config
 from ..store.hashing import hash_document, hash_file
 from ..system import System, open_system
 from ..system.config_dir import write_package_files
 from ..system.opening import workspace
 from ..system.package_files import write_env_and_patches
+from ..system.tree_config import repositories_of
 from ..util.errors import Notify
 from ..util.files import (
+    copy_whole_tree,
     make_readable_directory,
     remove_tree,
     within,
@@ -29,27 +30,19 @@ from .machines import Machine
 
 #: Sorts after what a stage has.
 _OURS = "zz-dotgentoo"
+#: The project's settings, as they are laid over a root.
+OUR_FILES = (_OURS, f"make.conf.{_OURS}", f".{_OURS}-files", "dotgentoo.d")
 SOURCE = "var/lib/dotgentoo/source"
 _REPOS = "var/db/repos"
 
 
-def copy_tree(source: Path, destination: Path) -> None:
-    """With all attributes, and by reflinks where the file system has them."""
-    make_readable_directory(destination)
-    subprocess.run(["cp", "-a", "--reflink=auto", "-T", "--", source, destination], check=True)
-
-
 def repository_places(root: Path, *, with_ours: bool = True) -> dict[str, str]:
     """As the root's Portage sees them."""
-    own = within(root, "etc/portage/repos.conf")
-    files = sorted(os.listdir(own)) if own.is_dir() else [""]
-    tops = [within(root, f"etc/portage/repos.conf/{n}") for n in files if with_ours or n != _OURS]
-    defaults = within(root, "usr/share/portage/config/repos.conf")
-    overlays = read_repos_conf([defaults, *tops], []).overlays
-    return {o.name: o.get("location").strip("/") for o in overlays if o.get("location").strip("/")}
+    overlays = repositories_of(root, () if with_ours else OUR_FILES)
+    return {overlay.name: overlay.get("location").strip("/") for overlay in overlays}
 
 
-def _put(root: Path, name: str, text: str) -> None:
+def put_setting(root: Path, name: str, text: str, file: str = _OURS) -> None:
     """Into a directory of /etc/portage, which may have been a file."""
     place = within(root, f"etc/portage/{name}")
     if place.is_file():
@@ -57,7 +50,7 @@ def _put(root: Path, name: str, text: str) -> None:
         place.mkdir()
         aside.rename(place / "00-stem")
     make_readable_directory(place)
-    write_atomically(place / _OURS, text, 0o644)
+    write_atomically(place / file, text, 0o644)
 
 
 def _view_from_outside(root: Path, places: dict[str, str], view: Path) -> Path:
@@ -75,11 +68,11 @@ def _copy_repositories(system: System, root: Path, places: dict[str, str]) -> No
         if not repository.path.is_relative_to(root):
             place = places.get(repository.name, f"{_REPOS}/{repository.name}")
             remove_tree(copy := within(root, place))
-            copy_tree(repository.path, copy)
+            copy_whole_tree(repository.path, copy)
             subprocess.run(["chmod", "-R", "a+rX", "--", copy], check=True)
             text += f"[{repository.name}]\nlocation = /{place}\nauto-sync = no\n"
             text += f"priority = {priority}\n" * (repository != system.repositories.main)
-    _put(root, "repos.conf", text)
+    put_setting(root, "repos.conf", text)
 
 
 def _write_make_conf(system: System, root: Path) -> dict[str, str]:
@@ -111,11 +104,17 @@ def _write_make_conf(system: System, root: Path) -> dict[str, str]:
     return variables
 
 
+def settings_files(root: Path) -> list[str]:
+    """The project's files in ``env`` and ``patches``."""
+    listing = within(root, f"etc/portage/.{_OURS}-files")
+    return list(json.loads(listing.read_text())) if listing.exists() else []
+
+
 def _copy_build_settings(files: Path, root: Path) -> str:
     """The project's ``env`` and ``patches`` replace those of the last run. Returns their hash."""
     portage = within(root, "etc/portage")
     listing = portage / f".{_OURS}-files"
-    for name in json.loads(listing.read_text()) if listing.exists() else ():
+    for name in settings_files(root):
         within(root, f"etc/portage/{name}").unlink(missing_ok=True)
     paths = (path for part in DIRECTORIES for path in sorted((files / part).rglob("*")))
     ours = {str(path.relative_to(files)): path for path in paths if path.is_file()}
@@ -124,7 +123,7 @@ def _copy_build_settings(files: Path, root: Path) -> str:
         make_readable_directory((copy := within(root, f"etc/portage/{name}")).parent)
         write_atomically(copy, path.read_bytes(), 0o644)
     entries = files / "package.env"
-    _put(root, entries.name, text := entries.read_text() if entries.exists() else "")
+    put_setting(root, entries.name, text := entries.read_text() if entries.exists() else "")
     sums = {name: hash_file(path) for name, path in ours.items()}
     return hash_document("build-settings", [text, sums]) if ours else ""
 
@@ -141,16 +140,13 @@ def configure(machine: Machine, project: Project, notify: Notify) -> None:
             _copy_repositories(system, root, places)
             write_package_files(system, scratch / "files", PackageSettings())
             for file in (scratch / "files").iterdir():
-                _put(root, file.name, file.read_text())
+                put_setting(root, file.name, file.read_text())
             write_env_and_patches(system, scratch / "settings")
             settings = _copy_build_settings(scratch / "settings", root)
             variables = _write_make_conf(system, root)
-    # Portage compares a binary package's USE, but not its compiler's flags or its patches.
-    compiling = {
-        n: v for n, v in variables.items() if n.endswith("FLAGS") or n in ("CC", "CXX", "FC")
-    }
-    compiling |= {"settings": settings} if settings else {}
-    machine.note(packages_for=hash_document("flags", compiling)[:12] if compiling else "")
+    # For emerge in hooks, which knows a binary package by little more than its name and flags.
+    pins = {name: origin.key for name, origin in system.origins.items() if origin.key}
+    machine.note(packages_for=hash_document("flags", [project.id, variables, settings, pins])[:12])
     remove_tree(source := within(root, SOURCE))
     server = [machine.top / "roots", Path(os.environ["CACHE"]), read_config().store]
     if machine.state.get("install") or len(project.ebuilds) > 1:

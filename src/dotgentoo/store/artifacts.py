@@ -69,6 +69,8 @@ def produce(
     description: Mapping[str, Any],
     make: Callable[[Path], None],
     tags: Iterable[str] = (),
+    *,
+    frozen: bool = True,
 ) -> Path:
     """Call ``make`` with an empty directory, unless the artifact is there already."""
     place = store.artifact_path(artifact)
@@ -86,7 +88,8 @@ def produce(
                     if place.is_symlink():
                         place.unlink()
                 made.chmod(0o755)
-                _freeze(made)
+                if frozen:
+                    _freeze(made)
                 _flush(made)
                 made.rename(place)
                 place.chmod(0o555)

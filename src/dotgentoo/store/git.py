@@ -134,6 +134,55 @@ class GitStore:
                     raise self._damaged(commit, digest)
                 git.stdout.read(1)
 
+    def pack(self, commit: str, file: Path) -> None:
+        """One commit with its files, and none of its history."""
+        listing = run_tool([*self._git, "rev-list", "--objects", "--no-walk", commit])
+        command = [*self._git, "pack-objects", "--quiet", "--threads=1", "--stdout"]
+        with file.open("wb") as pack:
+            said = subprocess.run(
+                command, input=os.fsencode(listing), stdout=pack, env=git_environment()
+            )
+        if said.returncode:
+            raise SyncError(f"cannot pack the commit {commit}")
+
+    def unpack(self, commit: str, pack: Path) -> str:
+        with self._store.scratch() as scratch:
+            run_tool(["git", "init", "--quiet", "--bare", "--template=", str(scratch)])
+            git = ["git", f"--git-dir={scratch}"]
+            run_tool([*git, "index-pack", str(pack.rename(scratch / "objects/pack/pack-0.pack"))])
+            (scratch / "shallow").write_text(f"{commit}\n")
+            run_tool([*git, "update-ref", "refs/heads/only", commit])
+            return self.fetch(str(scratch), "only")
+
+    def last_commit_by(self, uri: str, branch: str, moment: int) -> str | None:
+        """What a branch was at a moment, by the commits' dates. None if it began later."""
+        with self._store.scratch() as scratch:
+            run_tool(["git", "init", "--quiet", "--bare", "--template=", str(scratch)])
+            git = ["git", f"--git-dir={scratch}"]
+            run_tool([*git, "remote", "add", "origin", "--", uri])
+
+            def fetch(extent: str) -> None:
+                # Commits alone, where the server can leave the files out.
+                options = ["--quiet", "--no-tags", "--filter=tree:0", extent]
+                run_tool([*git, "fetch", *options, "origin", f"+{branch}:refs/heads/wanted"])
+
+            def line(*options: str) -> str:
+                return run_tool([*git, "rev-list", "--first-parent", *options, "wanted"]).strip()
+
+            fetch("--depth=1")
+            if not line("-1", f"--until=@{moment}"):
+                fetch(f"--shallow-since=@{moment}")
+            step, count = 1, ""
+            while not (commit := line("-1", f"--until=@{moment}")):
+                if count == (count := line("--count")):
+                    return None
+                step *= 2
+                fetch(f"--depth={int(count) + step}")
+            return commit
+
+    def date_of(self, commit: str) -> int:
+        return int(run_tool([*self._git, "log", "-1", "--format=%ct", commit]))
+
     def _damaged(self, commit: str, digest: str) -> DamagedError:
         """Make the next fetch bring the commit again, whole."""
         with self._store.lock("git"):

@@ -35,7 +35,7 @@ def ccache_directory(system: "System") -> str:
 def cached_compilers(system: "System") -> Path | None:
     """A directory for the front of the PATH, whose compilers run the real ones through ccache."""
     is_portages = system.place.is_hosts_own or (is_gentoo() and not system.place.is_prefix)
-    if "ccache" not in system.features or is_portages:
+    if "ccache" not in system.features or is_portages or system.place.is_entered:
         return None
     if (ccache := shutil.which("ccache")) is None:
         system.notify_once("warning: FEATURES has ccache, which is not installed")

@@ -11,7 +11,7 @@ from ..config.host import is_gentoo
 from ..config.makeconf import render, stack
 from ..config.tables import specificity
 from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
-from ..util.files import make_readable_directory, write_readable
+from ..util.files import make_readable_directory, within, write_readable
 from ..util.locations import cache_home
 from .ccache import cached_compilers, ccache_directory
 from .furnishing import tools_in_use
@@ -65,11 +65,18 @@ def _variables(system: "System") -> dict[str, str]:
             "PORTAGE_INST_UID": str(os.getuid()),
             "PORTAGE_INST_GID": str(os.getgid()),
         }
-    if not (is_gentoo() or system.place.is_hosts_own) and shutil.which("scanelf") is None:
+    if system.place.is_entered:
+        features = _NO_PRIVILEGES if system.place.has_one_user else "-news"
+        features += " nostrip" * (not within(root, "usr/bin/scanelf").exists())
+    elif not (is_gentoo() or system.place.is_hosts_own) and shutil.which("scanelf") is None:
         features += " nostrip"  # Portage needs scanelf to find what to strip.
     ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
     ours["DOTGENTOO_PROJECT"] = system.project.cpv
     ours |= system.checkout.variables if system.checkout else {}
+    if system.place.is_entered:
+        ours |= {"ROOT": "/", "DISTDIR": "/var/cache/distfiles"}
+    if system.place.is_stage:
+        ours |= {"DISTDIR": str(system.distdir), "PORTAGE_TMPDIR": str(system.build_directory)}
     if system.place.is_prefix:
         ours |= {"ROOT": "/", "EPREFIX": str(root)}
     if system.place.is_guest_prefix:

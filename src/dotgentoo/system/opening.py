@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..config.host import read_host_config
+from ..config.host import HostConfig, read_host_config
 from ..format import Project, read_project
 from ..format.lock import LOCK_FILE, Lock, read_lock
 from ..format.reader import StrPath
@@ -53,6 +53,7 @@ def open_system(
     getbinpkg: bool | None = None,
     _binaries: BinaryChoice | None = None,
     _directory: Path | None = None,
+    _entered: tuple[Place, HostConfig] | None = None,
     _lock: Lock | None = None,
     _run_ebuild: bool = True,
 ) -> Iterator[System]:
@@ -63,7 +64,10 @@ def open_system(
     place = None if named is None else Place(absolute(named), prefix is not None)
     if not isinstance(project, Project):
         project = read_project(project)
-    host = read_host_config(None if config is None else absolute(config))
+    place, host = _entered or (
+        place,
+        read_host_config(None if config is None else absolute(config)),
+    )
     for problem in host.warnings:
         notify(f"warning: {problem}")
     given = {name: absolute(path) for name, path in (repos or {}).items()}

@@ -21,6 +21,12 @@ class Place(NamedTuple):
     #: The directory with the packages' files and their database: ``EROOT``.
     path: Path
     is_prefix: bool = False
+    #: Whether it is a whole Gentoo, in which its own Portage builds.
+    is_entered: bool = False
+    #: If so: whether it stays as it is, and the packages go into a layer over it.
+    is_stage: bool = False
+    #: And whether all its files belong to root.
+    has_one_user: bool = False
 
     @property
     def kind(self) -> str:
@@ -83,6 +89,8 @@ def record_place(place: Place) -> None:
 
 def checked(place: Place) -> Place:
     """Refuses a directory of the other kind, and a prefix that has been moved."""
+    if place.is_entered:
+        return place
     path = place.path
     if (path.is_symlink() and not path.exists()) or (path.exists() and not path.is_dir()):
         raise InputError("not a directory", path=path, remedy=f"name another --{place.kind}")

@@ -8,7 +8,7 @@ from ..config.makeconf import render
 from ..config.profile_stack import parents_of, profile_stack
 from ..config.repository_stack import Repositories
 from ..repos.base import host_arch
-from ..util.errors import Notify
+from ..util.errors import InputError, Notify
 from ..util.files import write_readable
 from ..util.locations import shipped
 from ..util.snapshot import copy_readable
@@ -24,6 +24,14 @@ _GUEST_PROFILE = "profiles/features/prefix/rpath"
 
 def _parent(host: HostConfig, repositories: Repositories, root: Path, notify: Notify) -> Path:
     main = repositories.main
+    if host.profile_name:
+        if not (main.path / host.profile_name).is_dir():
+            raise InputError(
+                f"the repository {main.name} lacks the stage's {host.profile_name}",
+                path=main.path,
+                remedy="use a stage and a repository of about the same age",
+            )
+        return main.path / host.profile_name
     if host.profile is None:
         profile = profile_for(main.path, root)
         if repositories.embedded:

@@ -3,6 +3,7 @@
 import grp
 import os
 import pwd
+import re
 import shlex
 import shutil
 import sys
@@ -15,7 +16,7 @@ from ..config.host import gentoo_prefix, is_gentoo, is_slash
 from ..config.variables import FROM_ENVIRONMENT
 from ..util.errors import InputError
 from ..util.files import locked, make_readable_directory, write_readable
-from ..util.locations import cache_home
+from ..util.locations import GENTOO_PATH, cache_home
 from .ccache import cached_compilers
 from .config_dir import ALIASES, build_path, write_provided
 from .default_profile import record_profile
@@ -28,6 +29,9 @@ from .system import System
 _OVERRIDDEN = (
     *FROM_ENVIRONMENT,
     *("EPREFIX", "PORTAGE_OVERRIDE_EPREFIX", "PORTAGE_REPOSITORIES", "PORTDIR", "PORTDIR_OVERLAY"),
+)
+_PORTABLE = re.compile(
+    r"FEATURES|GENTOO_MIRRORS|GNUMAKEFLAGS|MAKEOPTS|NINJAOPTS|NO_?COLOR|TERM|(?i:\w+_proxy)"
 )
 
 
@@ -112,6 +116,8 @@ def refuse_foreign_slash(root: Path) -> None:
 
 def prepare_root(system: System) -> None:
     """Create what the package managers expect to find."""
+    if system.place.is_entered:
+        return
     refuse_foreign_slash(system.root)
     # Before anything else, so that a killed run leaves nothing that could pass for a root.
     record_place(checked(system.place))
@@ -142,6 +148,14 @@ def prepare_for_stock_tools(system: System) -> None:
             furnish(system)
 
 
+def _with_gtar(system: System, path: str, tar: str) -> str:
+    """Portage calls GNU tar by the name that it has on Gentoo."""
+    if not os.path.lexists(link := system.config_dir / ALIASES / "gtar"):
+        make_readable_directory(link.parent)
+        link.symlink_to(tar)
+    return f"{path}{os.pathsep}{link.parent}"
+
+
 def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) -> dict[str, str]:
     overridden = {*_OVERRIDDEN, *system.variables.environment}
     environment = {name: value for name, value in inherited.items() if name not in overridden}
@@ -155,11 +169,7 @@ def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) 
     if system.place.is_prefix:
         environment |= {"ROOT": "/", "EPREFIX": str(system.root)}
     if shutil.which("gtar") is None and (tar := shutil.which("tar")):
-        # Portage calls GNU tar by the name that it has on Gentoo.
-        if not os.path.lexists(link := system.config_dir / ALIASES / "gtar"):
-            make_readable_directory(link.parent)
-            link.symlink_to(tar)
-        environment["PATH"] = f"{environment.get('PATH', os.defpath)}{os.pathsep}{link.parent}"
+        environment["PATH"] = _with_gtar(system, environment.get("PATH", os.defpath), tar)
     if system.place.is_guest_prefix:
         environment["PATH"] = build_path(system)
     elif compilers := cached_compilers(system):
@@ -167,6 +177,21 @@ def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) 
     if emerge := find_emerge():
         environment |= _portage_variables(system, emerge)
     return environment
+
+
+def entered_environment(system: System) -> dict[str, str]:
+    """For the Portage of a stage or of a server's root, which gets little of the host's."""
+    environment = {name: value for name, value in os.environ.items() if _PORTABLE.fullmatch(name)}
+    if system.place.has_one_user:
+        environment |= {"PORTAGE_USERNAME": "root", "PORTAGE_GRPNAME": "root"}
+    return environment | {
+        "PATH": _with_gtar(system, GENTOO_PATH, "/bin/tar"),
+        "HOME": "/root",
+        "LANG": "C.UTF-8",
+        "PORTAGE_CONFIGROOT": str(system.config_dir),
+        "DOTGENTOO_PACKAGE_ROOT": str(system.package_root),
+        "DOTGENTOO_REPO": system.repository_name,
+    }
 
 
 def exec_environment(system: System) -> dict[str, str]:

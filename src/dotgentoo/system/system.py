@@ -31,7 +31,8 @@ from ..repos.origins import Origin
 from ..store.config import read_config
 from ..store.relocation import is_build_prefix
 from ..util.errors import InputError, Notify
-from ..util.locations import cache_home, data_home
+from ..util.files import within
+from ..util.locations import cache_home, config_home, data_home
 from ..util.snapshot import take_snapshot
 from .git_version import Checkout, add_repository, asks_git, read_checkout
 from .hosttools.inventory import Inventory
@@ -177,8 +178,27 @@ class System:
     def package_directory(self) -> Path:
         """PKGDIR."""
         given = None if self.is_apart_from_host else self.variables.make_conf.get("PKGDIR")
+        if self.place.is_entered:
+            return within(self.root, "var/cache/binpkgs")
         top = self.root if self.is_unprivileged else gentoo_prefix() or Path("/")
         return Path(os.environ.get("PKGDIR") or given or top / "var/cache/binpkgs")
+
+    @property
+    def distdir(self) -> Path:
+        if self.place.is_entered and not self.place.is_stage:
+            return within(self.root, "var/cache/distfiles")
+        is_ours = self.is_unprivileged or self.place.is_stage
+        given = None if self.place.is_stage else self.variables.make_conf.get("DISTDIR")
+        default = cache_home() / "distfiles" if is_ours else "/var/cache/distfiles"
+        return Path(os.environ.get("DISTDIR") or given or default)
+
+    @property
+    def own_keys(self) -> Path | None:
+        """The GnuPG home that the user has chosen for the signatures of binary packages."""
+        name = "BINPKG_GPG_VERIFY_GPG_HOME"
+        given = os.environ.get(name) or self.variables.make_conf.get(name)
+        usual = config_home() if self.place.is_stage else self.host.directory or config_home()
+        return path if (path := Path(given or usual / "gnupg")).is_dir() else None
 
     @cached_property
     def binaries(self) -> "Binaries | None":
@@ -187,7 +207,11 @@ class System:
         remote = choice.getbinpkg
         if remote is None and choice.usepkg is not False and not self.is_apart_from_host:
             remote = options.switch("getbinpkgonly") or options.switch("getbinpkg")
-            remote = "getbinpkg" in self.features if remote is None else remote
+            if remote is None:
+                has_binhost = (
+                    self.host.directory and (self.host.directory / "binrepos.conf").exists()
+                )
+                remote = "getbinpkg" in self.features or bool(self.place.is_stage and has_binhost)
         local = choice.usepkg
         if local is None:
             local = options.switch("usepkgonly") or options.switch("usepkg")
@@ -199,7 +223,7 @@ class System:
 
     def _relies_on_host(self) -> bool:
         """Whether the place has no toolchain of its own, nor a Gentoo host's to use."""
-        if self.place.is_prefix:
+        if self.place.is_prefix or self.place.is_entered:
             return self.place.is_guest_prefix
         if self.host.profile is None:
             return True
@@ -325,7 +349,7 @@ class System:
     @property
     def is_unprivileged(self) -> bool:
         """Whether builds lack the user, directories and namespaces that they have on Gentoo."""
-        if self.place.is_prefix:
+        if self.place.is_prefix or self.place.is_entered:
             return self.place.is_guest_prefix
         return os.getuid() != 0 or not is_gentoo()
 
@@ -336,6 +360,10 @@ class System:
     @property
     def build_directory(self) -> Path:
         """Makefiles seldom quote their paths, so this one has no special characters if possible."""
+        if self.place.is_stage:
+            # Any number of builds may use one stage.
+            own = [self.root, self.project.directory, *(entry.tokens for entry in self.overrides)]
+            return cache_home() / "build" / sha256(os.fsencode(repr(own))).hexdigest()[:12]
         # The store's prefix goes when a build fails, and its path is too long for a socket.
         places = (
             [] if is_slash(self.root) or is_build_prefix(self.root) else [self.root / "var/tmp"]

@@ -72,6 +72,18 @@ def remove_tree(path: Path) -> None:
             shutil.rmtree(path)
 
 
+def copy_whole_tree(source: Path, destination: Path) -> None:
+    """With all attributes, and by reflinks where the file system has them."""
+    import subprocess
+
+    make_readable_directory(destination)
+    command = ["cp", "-a", "--reflink=auto", "-T", "--", str(source), str(destination)]
+    if (
+        said := subprocess.run(command, capture_output=True, text=True, errors="replace")
+    ).returncode:
+        raise OSError(said.stderr.strip().partition("\n")[0])
+
+
 def link_or_copy(source: Path, place: Path) -> None:
     """For a file that will only be read."""
     try:

@@ -31,3 +31,7 @@ def data_home() -> Path:
 def absolute(path: str | os.PathLike[str]) -> Path:
     """An absolute path that keeps its links, so a linked ``.gentoo`` keeps its project."""
     return Path(os.path.abspath(os.path.expanduser(path)))
+
+
+#: Inside a stage, until its own profile has been read.
+GENTOO_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/opt/bin"

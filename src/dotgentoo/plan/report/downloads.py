@@ -1,19 +1,17 @@
 """How much a plan has to fetch, by the repositories' Manifests."""
 
 import os
-from pathlib import Path
 
 from ...config.depspec import words
 from ...config.packages import Source
 from ...system import System
-from ...util.locations import cache_home
 from ...util.text import read_lines
 from ..model import Plan, Step
 
 _UNITS = ("KiB", "MiB", "GiB")
 
 
-def _file_names(package: Source, use: frozenset[str]) -> list[str]:
+def distfile_names(package: Source, use: frozenset[str]) -> list[str]:
     try:
         uris = list(words(package.spec("SRC_URI"), use))
     except ValueError:
@@ -27,20 +25,15 @@ def _sizes(package: Source) -> dict[str, int]:
     return {r[1]: int(r[2]) for r in rows if r[2:] and r[0] == "DIST" and r[2].isdecimal()}
 
 
-def _distdir(system: System) -> Path:
-    default = cache_home() / "distfiles" if system.is_unprivileged else "/var/cache/distfiles"
-    return Path(os.environ.get("DISTDIR") or system.variables.make_conf.get("DISTDIR") or default)
-
-
 def lacks_distfiles(step: Step, system: System) -> bool:
     package, use = step.build
     assert isinstance(package, Source)
-    return not all(os.path.isfile(_distdir(system) / name) for name in _file_names(package, use))
+    return not all(os.path.isfile(system.distdir / name) for name in distfile_names(package, use))
 
 
 def download_sizes(plan: Plan, system: System) -> list[int]:
     """For each step, the bytes that neither DISTDIR nor an earlier step has."""
-    distdir, totals = _distdir(system), []
+    distdir, totals = system.distdir, []
     counted: set[str] = set()
     for step in plan.steps:
         if binary := step.binary_package:
@@ -48,7 +41,7 @@ def download_sizes(plan: Plan, system: System) -> list[int]:
             continue
         package, use = step.build
         assert isinstance(package, Source)
-        names = set(_file_names(package, use)) - counted
+        names = set(distfile_names(package, use)) - counted
         counted |= names
         sizes = _sizes(package) if names else {}
         there = {n: os.path.getsize(distdir / n) for n in names if os.path.isfile(distdir / n)}

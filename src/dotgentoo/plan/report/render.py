@@ -72,6 +72,7 @@ def as_list(plan: Plan, system: System, paint: Paint) -> Iterator[str]:
     count = len(plan.steps)
     yield ""
     place = f"the prefix {system.root}" if system.place.is_prefix else system.root
+    place = "a layer over the stage" if system.place.is_stage else place
     yield f"Total: {count} build{'' if count == 1 else 's'}, into {place}"
     if system.binaries:
         binaries = sum(step.binary for step in plan.steps)

@@ -1,6 +1,7 @@
 """What a plan has to build: the project, and installed packages that are not as they should be."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ...config.flags import Layer
 from ...config.packages import Installed, Package
@@ -27,10 +28,20 @@ def _rebuild(universe: Universe, package: Package, reason: str) -> Iterator[Requ
         yield Requirement(None, reason, atom)
 
 
+def _world(universe: Universe) -> Iterator[Requirement]:
+    """As in emerge, a member that is neither installed nor in a repository is passed over."""
+    for text in dict.fromkeys(universe.system.wanted):
+        with suppress(ValueError):
+            atom = plain_atom(text.partition("[")[0].partition("::")[0])
+            is_there = universe.start.holds(atom)
+            if is_there or (not universe.is_provided(atom) and any(universe.sources(atom))):
+                yield Requirement(None, "@world has", atom)
+
+
 def initial_requests(universe: Universe) -> list[Requirement]:
     system = universe.system
     project = _from_source(universe, f"={system.project.cpv}::{system.repository_name}")
-    requests = [Requirement(None, "", project)]
+    requests = list(_world(universe)) if universe.is_for_world else [Requirement(None, "", project)]
     for slot_atom in unfinished_slots(system.root):
         if package := system.installed.at(slot_atom):
             requests += _rebuild(universe, package, "an interrupted run left unfinished")

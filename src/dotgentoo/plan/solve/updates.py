@@ -12,6 +12,7 @@ from ..universe import Build, Universe
 from ..usability import unbound
 from .candidates import Candidates, Cost
 from .policy import Solution
+from .requests import initial_requests
 
 _BUILD_KEYS = ("BDEPEND", "DEPEND")
 
@@ -34,9 +35,10 @@ class Outdated:
         self._universe = universe
         self._candidates = candidates
         self._state = solution.state
-        self._start = [
-            build for build in solution.builds if build.package is universe.system.target
-        ]
+        target = universe.system.target
+        self._start = [self._nodes(build) for build in solution.builds if build.package is target]
+        if universe.is_for_world:
+            self._start.append([request.node for request in initial_requests(universe)])
 
     def _nodes(self, build: Build) -> list[Node]:
         """As in emerge, what an installed package was built with is kept up to date too."""
@@ -112,9 +114,9 @@ class Outdated:
     def find(self, settled: Container[Package]) -> Iterator[Update]:
         """Nearest to the project first. What lies behind one depends on its new version."""
         queue = list(self._start)
-        seen, offered = set(queue), set()
-        for build in queue:
-            nodes = self._nodes(build)
+        seen: set[Build] = set()
+        offered: set[Package] = set()
+        for nodes in queue:
             for node, provider in self._providers(nodes):
                 package = provider.package
                 better = self._updates_of(package, node, nodes)
@@ -125,7 +127,7 @@ class Outdated:
                 stays = not versions or versions[0].slot != package.slot
                 if stays and provider not in seen:
                     seen.add(provider)
-                    queue.append(provider)
+                    queue.append(self._nodes(provider))
 
     def _is_open(self, source: Source, outdated: Package) -> bool:
         """Whether its slot is empty or the outdated package's. Others are updated on their own."""
