@@ -1,10 +1,13 @@
 from argparse import Namespace
 
+from ..build.going_back import end_of_day, past_pins
 from ..build.locking import write_lock
+from ..config.host import read_host_config
 from ..format.lock import LOCK_FILE, Pin, read_lock
-from ..repos.sync import Fetcher
 from ..repos.stage3 import is_from_mirror, named_stage
+from ..repos.sync import Fetcher
 from ..util.errors import InputError
+from ..util.locations import absolute
 from .common import open_for, project_of
 from .console import notify
 
@@ -32,6 +35,20 @@ def run(options: Namespace) -> int:
             moves = old and update("stage") and (options.only or is_from_mirror(old))
             return named_stage(fetcher.sources, "latest") if moves else old
 
+        chosen = {}
+        if options.date or options.rev:
+            chosen = past_pins(
+                project,
+                read_host_config(absolute(options.config) if options.config else None),
+                {name: absolute(path) for name, path in options.repo},
+                read_lock(project.directory),
+                fetcher,
+                notify,
+                moment=end_of_day(options.date, project) if options.date else None,
+                revisions=dict(options.rev),
+                only=options.only,
+            )
+            options.repo = [pair for pair in options.repo if pair[0] not in chosen]
         old, new = write_lock(
             project,
             lambda lock: open_for(project, options, tell=_without_lock_warnings, lock=lock),
@@ -40,10 +57,13 @@ def run(options: Namespace) -> int:
             given=dict(options.repo),
             update=update,
             stage=stage,
+            chosen=chosen,
         )
     before, after = ({**lock.repositories, "the stage": lock.stage} for lock in (old, new))
     for name in before | after:
         if (pin := after.get(name)) != before.get(name):
             print(f"{name}: {pin.key if pin else 'no longer pinned'}")
+    if new.stage and new.stage != old.stage and "://" in new.stage.source:
+        notify("mirrors drop a stage within weeks; after build --in-stage, store push keeps a copy")
     notify(f"{'wrote' if new != old else 'nothing to change in'} {project.directory / LOCK_FILE}")
     return 0
