@@ -65,8 +65,28 @@ merge() (
 	emerge ${EMERGE_OPTIONS} "${own[@]}" "$@"
 )
 
+# Has dotgentoo, outside the root, plan and merge. 99 means that it cannot.
+_planned() {
+	local status
+	[[ -p /run/dotgentoo/request ]] || return 99
+	echo "$1" > /run/dotgentoo/request
+	read -r status < /run/dotgentoo/answer
+	return "${status}"
+}
+
+# Inside a root: bring @world up to date.
+merge_world() {
+	local status=0
+	_planned world || status=$?
+	((status == 99)) || return "${status}"
+	merge --update --deep --newuse @world
+}
+
 # Inside a root: the project's dependencies, and with --install the project.
 merge_project() {
+	local status=0
+	_planned project || status=$?
+	((status == 99)) || return "${status}"
 	if [[ ! ${PROJECT_CPV} ]]; then
 		merge --update --deep --newuse --onlydeps @buildserver-specialization
 		return

@@ -10,8 +10,19 @@ PATH+=:/usr/sbin:/sbin
 source "${GEBUILDER_ROOT}/utils/functions.sh"
 source "${GEBUILDER_ROOT}/utils/host.sh"
 
+# Serves merge_world and merge_project for a step inside the root, until an empty request.
+_answer_requests() {
+	local what status
+	trap - ERR EXIT
+	while read -r what < "$1/request" && [[ ${what} ]]; do
+		status=0
+		helper merge "${what}" || status=$?
+		echo "${status}" > "$1/answer"
+	done
+}
+
 _chroot_step() {
-	local mounted=yes directory
+	local mounted=yes directory listener
 	mountpoint -q "${ROOT}/proc" || mounted=
 	if [[ ! ${mounted} ]]; then
 		on_exit_save
@@ -23,8 +34,14 @@ _chroot_step() {
 		in_root "/run/dotgentoo/${2##*/}"
 	else
 		cp "${GEBUILDER_ROOT}/utils/functions.sh" "${directory}/.functions"
+		rm -f "${directory}"/{request,answer}
+		mkfifo "${directory}"/{request,answer}
+		_answer_requests "${directory}" <&0 &
+		listener=$!
 		# shellcheck disable=SC2016
 		in_root /bin/bash -c 'source /run/dotgentoo/.functions; source "$0"' "/run/dotgentoo/${2##*/}"
+		echo > "${directory}/request"
+		wait "${listener}"
 	fi
 	if [[ ! ${mounted} ]]; then on_exit_restore; fi
 }

@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 from argparse import Namespace
@@ -8,6 +9,11 @@ from ..server.machines import STEM, find_machine, machines_in
 from ..util.errors import InputError
 from ..util.locations import absolute
 from .console import echo, notify, print_json
+
+_FOR_MERGING = """
+    autounmask unmask accept_licenses remove_blockers usepkg getbinpkg from_source jobs keep_going
+    shell_on_failure cache
+""".split()
 
 
 def _list(top: Path, options: Namespace) -> None:
@@ -28,6 +34,7 @@ def _settings(options: Namespace) -> dict[str, str]:
         "STAGE3": str(absolute(stage)) if os.path.exists(stage) else stage,
         "STAGE3_LOCK": str(absolute(options.lock)) if options.lock else "",
         "RUNTIME_ONLY": "1" * options.runtime_only,
+        "DOTGENTOO_OPTIONS": json.dumps({name: getattr(options, name) for name in _FOR_MERGING}),
         "SHELL_COMMAND": shlex.join(options.rest),
     }
 

@@ -6,8 +6,10 @@ import sys
 from ..compat.startup import never_run_bash
 
 logging.getLogger("pkgcore").setLevel(logging.CRITICAL)
-never_run_bash()
-
-from .server_helper import main  # noqa: E402
+if sys.argv[1] == "merge":
+    from .server_merge import main
+else:
+    never_run_bash()
+    from .server_helper import main
 
 sys.exit(main())
