@@ -9,8 +9,8 @@ from ..config.host import HostConfig
 from ..format import Project
 from ..format.lock import Lock, Pin
 from ..repos.origins import declared_source, declares_itself
-from ..repos.remotes import Remote, remote_of
-from ..repos.sync import Fetcher, remote_at
+from ..repos.remotes import GENTOO, Remote, remote_of
+from ..repos.sync import GET_THE_TREE, Fetcher, remote_at
 from ..store.addresses import run_tool, without_password
 from ..util.errors import InputError, Notify
 from ..util.git import date_of_head
@@ -48,7 +48,8 @@ def _histories(
     """For each repository, where its history is, and the source that its pin notes."""
     overlays = {o.name: o for o in project.overlays if not declares_itself(project, o)}
     paths = {name: own.path for name, own in host.repositories} | dict(given)
-    has_gentoo = "gentoo" in paths or fetcher.gentoo_key()
+    is_synced = fetcher.gentoo_key() is not None
+    has_gentoo = "gentoo" in paths or is_synced
     found: dict[str, tuple[Remote, str] | None] = {}
     for name in sorted({*overlays, *given, *old.repositories, *["gentoo"] * bool(has_gentoo)}):
         declared = declared_source(overlays.get(name))
@@ -57,8 +58,12 @@ def _histories(
         if name in overlays and (remote := remote_of(overlays[name], project.root)):
             ways = [*ways, (remote, declared)]
         sources = [old.repositories[name].source if name in old.repositories else ""]
-        sources += [fetcher.gentoo_source()] * (name == "gentoo" and name not in given)
+        sources += [fetcher.gentoo_source()] * (
+            name == "gentoo" and is_synced and name not in given
+        )
         ways = [*ways, *clones, *((remote_at(s, project.root), s) for s in filter(None, sources))]
+        if name == "gentoo" and name not in overlays:
+            ways = [(r if r.is_local else fetcher.gentoo_remote(r.uri), s) for r, s in ways]
         found[name] = next((way for way in ways if way[0].kind == "git"), None)
     return found
 
@@ -84,9 +89,8 @@ def past_pins(
         if (when := revisions.get(name, moment if name in only or not only else None)) is None:
             continue
         if history is None:
-            notify(
-                f"warning: {name} has no history, as it does not come from git; it stays as it is"
-            )
+            remedy = f"; {GET_THE_TREE} --from {GENTOO.uri} gets one" * (name == "gentoo")
+            notify(f"warning: {name} has no history, so it stays as it is{remedy}")
         else:
             pins[name] = Pin(fetcher.as_of(name, history[0], when), history[1])
     return pins

@@ -203,9 +203,19 @@ def _config(parser: ArgumentParser) -> None:
 
 def _sync(parser: ArgumentParser) -> None:
     _project(parser)
-    parser.add_argument("--gentoo", action="store_true", help="fetch the Gentoo repository instead")
-    parser.add_argument(
-        "--from", dest="uri", metavar="URI", help="with --gentoo: a git or rsync mirror"
+    add = parser.add_argument
+    add("--gentoo", action="store_true", help="fetch the Gentoo repository instead")
+    add(
+        "--from",
+        dest="uri",
+        metavar="URI",
+        help="with --gentoo: a git or rsync mirror, or a snapshot",
+    )
+    add("--config", metavar="DIR", help="with --gentoo: the configuration that names the keys")
+    trust = parser.add_mutually_exclusive_group().add_argument
+    trust("--keyring", metavar="FILE", help="with --gentoo: keys in place of Gentoo's")
+    trust(
+        "--no-verify", action="store_true", help="with --gentoo: go without checking the signature"
     )
 
 

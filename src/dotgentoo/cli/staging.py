@@ -31,7 +31,7 @@ def repositories_for_stage(project: Project, options: Namespace) -> HostConfig:
     if "gentoo" not in {*hosts, *dict(options.repo), *read_lock(project.directory).repositories}:
         with Fetcher(notify, offline=options.offline) as fetcher:
             if fetcher.gentoo_key() is None:
-                fetcher.fetch_gentoo(None)
+                fetcher.fetch_gentoo(fetcher.gentoo_remote())
     return host
 
 

@@ -34,6 +34,8 @@ class HostConfig(NamedTuple):
     root: str = ""
     #: For a stage, which has no repository: its profile's path within the main one.
     profile_name: str = ""
+    #: The ``sync-openpgp-key-path`` of the Gentoo repository.
+    gentoo_keyring: Path | None = None
 
 
 def _is_managed(top: Path) -> bool:
@@ -89,6 +91,7 @@ def read_host_config(given: Path | None) -> HostConfig:
         profile = places[0] / "make.profile"
     if profile.is_symlink() and not profile.exists():
         raise InputError("the link is broken", path=profile, remedy="point it at a profile")
+    keyrings = (o.get("sync-openpgp-key-path") for o in repos_conf.overlays if o.name == "gentoo")
     return HostConfig(
         directory,
         profile.resolve() if profile.exists() else None,
@@ -99,4 +102,5 @@ def read_host_config(given: Path | None) -> HostConfig:
         tuple(problem for problem in problems if problem.fatal),
         given is not None,
         early.get("ROOT", ""),
+        gentoo_keyring=next((Path(path) for path in keyrings if os.path.isfile(path)), None),
     )

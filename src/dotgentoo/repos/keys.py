@@ -4,9 +4,10 @@ import os
 import subprocess
 from pathlib import Path
 
+from ..config.host import gentoo_prefix, read_host_config
 from ..util.errors import InputError, Notify, SyncError
 
-_INSTALLED = Path("/usr/share/openpgp-keys/gentoo-release.asc")
+_INSTALLED = "usr/share/openpgp-keys/gentoo-release.asc"
 _PUBLISHED = "https://qa-reports.gentoo.org/output/service-keys.gpg"
 #: The keys for stages, for snapshots and rsync, and for the git mirror.
 _FINGERPRINTS = (
@@ -39,9 +40,12 @@ def _downloaded(scratch: Path, notify: Notify) -> Path:
 
 
 def gentoos_keys(scratch: Path, notify: Notify) -> Path:
-    """``GENTOO_KEYRING``, else the host's copy, else a download into ``scratch``."""
+    """``GENTOO_KEYRING``, else the file that Portage takes, else a download to ``scratch``."""
     if given := os.environ.get("GENTOO_KEYRING"):
         if not os.path.isfile(given):
             raise InputError("Gentoo's release keys are not here", path=Path(given), remedy=_REMEDY)
         return Path(given)
-    return _INSTALLED if _INSTALLED.is_file() else _downloaded(scratch, notify)
+    installed = (gentoo_prefix() or Path("/")) / _INSTALLED
+    return read_host_config(None).gentoo_keyring or (
+        installed if installed.is_file() else _downloaded(scratch, notify)
+    )

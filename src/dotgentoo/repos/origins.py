@@ -37,8 +37,6 @@ def _unpinned(
     project: Project, overlay: Overlay, fetcher: Fetcher, notify: Notify
 ) -> Origin | None:
     if remote := remote_of(overlay, project.root):
-        if overlay.get("sync-git-verify-commit-signature") in ("yes", "true"):
-            notify(f"warning: the commit signature of {overlay.name} is not verified")
         refresh = overlay.get("auto-sync").lower() not in ("no", "false")
         key = fetcher.latest(overlay.name, remote, refresh=refresh)
         return Origin(fetcher.checkout(overlay.name, key), None, key)

@@ -154,8 +154,8 @@ class GitStore:
             run_tool([*git, "update-ref", "refs/heads/only", commit])
             return self.fetch(str(scratch), "only")
 
-    def last_commit_by(self, uri: str, branch: str, moment: int) -> str | None:
-        """What a branch was at a moment, by the commits' dates. None if it began later."""
+    def last_commit_by(self, uri: str, branch: str, moment: int) -> tuple[bytes, str | None]:
+        """The content of a branch's tip, and its commit at a moment, unless it began later."""
         with self._store.scratch() as scratch:
             run_tool(["git", "init", "--quiet", "--bare", "--template=", str(scratch)])
             git = ["git", f"--git-dir={scratch}"]
@@ -175,10 +175,13 @@ class GitStore:
             step, count = 1, ""
             while not (commit := line("-1", f"--until=@{moment}")):
                 if count == (count := line("--count")):
-                    return None
+                    break
                 step *= 2
                 fetch(f"--depth={int(count) + step}")
-            return commit
+            return os.fsencode(run_tool([*git, "cat-file", "commit", "wanted"])), commit or None
+
+    def content_of(self, commit: str) -> bytes:
+        return os.fsencode(run_tool([*self._git, "cat-file", "commit", commit]))
 
     def date_of(self, commit: str) -> int:
         return int(run_tool([*self._git, "log", "-1", "--format=%ct", commit]))

@@ -98,6 +98,15 @@ class Sources:
         self.store.remember(address, key)
         return key
 
+    def fetch_archived_tree(self, address: str) -> str:
+        """What an archive holds, without the one directory that may enclose it all."""
+        if not (key := self.fetch(address, tags=["transient"])).startswith("tar"):
+            raise InputError(f"{address} is not a tar archive", remedy="name a snapshot")
+        with self.store.scratch() as scratch:
+            self.write_out(key, top := scratch / "new")
+            first, *others = [*top.iterdir()] or [top]
+            return self._add_tree(top if others or first.is_symlink() or first.is_file() else first)
+
     def _add_tree(self, tree: Path) -> str:
         key = f"dir:{hash_tree(tree)}"
         self.store.hold(key)
