@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tarfile
 
+from tests.support.cloud import booted
 from tests.support.gpg import signing_key
 from tests.support.server import Server
 from tests.support.site import cli, copy_example, wait_until, write
@@ -46,9 +47,9 @@ def run_hello_from_image(home, bundle):
 
 
 def boot(server, hello, home):
-    shutil.copy(debian_stage() / "kernel.tar", server.top / "cache/distfiles")
+    shutil.copy(debian_stage() / "cloud.tar", server.top / "cache/distfiles")
     settings = """
-        OPENSTACK_PKGS=sys-kernel/debian-kernel OPENSTACK_IMAGE_FORMAT=qcow2 OPENSTACK_FREE_MIB=64
+        OPENSTACK_PKGS=sys-kernel/debian-cloud OPENSTACK_IMAGE_FORMAT=qcow2 OPENSTACK_FREE_MIB=64
         export OPENSTACK_DRACUT_OPTIONS="--no-compress --nostrip -m base -m rootfs-block -m kernel-modules"
     """
     write(home, {"config/disk.conf": settings})
@@ -57,16 +58,11 @@ def boot(server, hello, home):
     server.run(hello, "openstack_image")
     assert not (home / "mnt").exists() and not any(home.glob("root/boot/*"))
     (image,) = home.glob("openstack_images/*")
-    serial = write(server.top, {"serial": ""}) / "serial"
-    qemu = ["qemu-system-x86_64", "-m", "512", "-display", "none", "-nic", "none"]
-    qemu += ["-serial", f"file:{serial}", "-drive", f"file={image},format=qcow2,if=virtio"]
-    with subprocess.Popen(qemu) as machine:
-        try:
-            ends = (b"login:", b"Kernel panic", b"Dropping to")
-            wait_until(lambda: any(end in serial.read_bytes() for end in ends), 400)
-        finally:
-            machine.kill()
-    assert b"HELLO, world!" in serial.read_bytes() and b"login:" in serial.read_bytes()
+    with booted(image, server.top / "machine") as (serial, ssh):
+        ends = (b"login:", b"Kernel panic", b"Dropping to")
+        wait_until(lambda: any(end in serial.read_bytes() for end in ends), 600)
+        assert b"HELLO, world!" in serial.read_bytes() and b"login:" in serial.read_bytes()
+        assert output_of(*ssh, "sudo true && sudo id -un") == "root\n"
 
 
 def test_from_a_mirror_to_images(tmp_path):
@@ -83,7 +79,7 @@ def test_from_a_mirror_to_images(tmp_path):
         saved = home / "root/var/db/pkg/dev-libs/libgreet-1.0/environment.bz2"
         assert b"SOME_TOKEN" not in bz2.decompress(saved.read_bytes())
         assert not (home / "root/usr/bin/hello").exists()
-        assert any(server.top.glob("cache/binpkgs/dev-libs/**/libgreet*"))
+        assert any(tmp_path.glob("home/data/dotgentoo/store/artifacts/libgreet-1.0-*"))
         server.run(home.name[:6], "update", "--install")
     assert server.run(hello, "shell", "--", "hello").stdout == "HELLO, world!\n"
 

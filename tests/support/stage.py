@@ -1,7 +1,6 @@
 """Stand-ins for a stage3, its mirror and its repository."""
 
 import hashlib
-import os
 import platform
 import re
 import shutil
@@ -14,14 +13,19 @@ import portage
 
 from dotgentoo.util.files import locked
 
-from .site import BIN, CHECKOUT, PROFILE, Repo, free_port, serving, write
+from . import cloud
+from .mirrors import served
+from .site import BIN, CHECKOUT, PROFILE, Repo, write
 
 BOOTS = platform.machine() == "x86_64"
 STAGE_PATH = "20260101T000000Z/stage3-amd64-openrc-20260101T000000Z.tar.xz"
 _PACKAGES = """
-    base-files bash bzip2 coreutils dash diffutils dracut-core findutils gcc grep gzip libc-bin
+    base-files bash bzip2 coreutils dash diffutils dracut-core findutils gcc gpg grep gzip libc-bin
     libc6-dev make mawk mount patch pkgconf python3 rsync sed sysvinit-core tar util-linux xz-utils zstd
 """
+_FOR_THE_CLOUD = "cloud-init dhcpcd initscripts openrc openssh-server sudo"
+_KERNEL = "linux-image-cloud-amd64"
+_OWNERS = ["--owner=0", "--group=0", "--numeric-owner"]
 _FILES = {
     "etc/passwd": "root:x:0:0::/root:/bin/bash\nportage:x:250:250::/var/tmp/portage:/bin/false\n",
     "etc/group": "root:x:0:\ntty:x:5:\nportage:x:250:\n",
@@ -39,7 +43,7 @@ def _run(*command, **options):
     return result.stdout
 
 
-def _extract_debs(work, root, *request):
+def apt_get(work, *request):
     """With a state of its own, apt takes the machine for empty and needs no rights."""
     write(work, {"status": "", "lists/partial/.keep": ""})
     options = [f"Dir::State={work}", f"Dir::State::status={work}/status", f"Dir::Cache={work}"]
@@ -48,7 +52,11 @@ def _extract_debs(work, root, *request):
     if not any(work.glob("lists/*Release")):
         _run(*apt, "update")
     (work / "archives/partial").mkdir(parents=True, exist_ok=True)
-    _run(*apt, *request, cwd=work / "archives")
+    return _run(*apt, *request, cwd=work / "archives")
+
+
+def _extract_debs(work, root, *request):
+    apt_get(work, *request)
     for deb in work.glob("archives/*.deb"):
         script = 'dpkg-deb --fsys-tarfile "$0" | tar -x --keep-directory-symlink -C "$1"'
         _run("sh", "-c", script, deb, root)
@@ -74,11 +82,36 @@ def _add_portage(root):
         (root / "usr/bin" / name).symlink_to(f"../lib/portage/bin/{name}")
 
 
-def _make_debian_stage(top):
-    root = top / "root"
+def _with_merged_usr(root):
     for name in ("bin", "sbin", "lib", "lib64"):
         (root / "usr" / name).mkdir(parents=True)
         (root / name).symlink_to(f"usr/{name}")
+    return root
+
+
+def _make_cloud_archive(top):
+    """What a disk image adds to the stage, as far as Debian has it without its install scripts."""
+
+    def closure(names):
+        plan = apt_get(top / "apt", "install", "--simulate", *names.split())
+        return set(re.findall(r"^Inst (\S+)", plan, re.MULTILINE))
+
+    root = _with_merged_usr(top / "cloud")
+    needs = _run(
+        "apt-cache", *(f"-oDir::{d}={top}/apt" for d in ("State", "Cache")), "depends", _KERNEL
+    )
+    more = closure(_PACKAGES + _FOR_THE_CLOUD) - closure(_PACKAGES)
+    _extract_debs(top / "apt", root, "download", *more, re.findall(r"Depends: (\S+)", needs)[0])
+    for module in root.glob("usr/lib/modules/**/*.ko*"):
+        if not re.search("virtio|failover|fat|nls_(ascii|cp437|utf8)", module.name):
+            module.unlink()
+    for unused in ("doc", "i18n", "locale", "man", "perl"):
+        shutil.rmtree(root / "usr/share" / unused, ignore_errors=True)
+    _run("tar", *_OWNERS, "-cf", top / "cloud.tar", "-C", root, "boot", "etc", "usr", "var")
+
+
+def _make_debian_stage(top):
+    root = _with_merged_usr(top / "root")
     _extract_debs(top / "apt", root, "install", "--download-only", "--yes", *_PACKAGES.split())
     for unused in ("doc", "info", "locale", "man"):
         shutil.rmtree(root / "usr/share" / unused, ignore_errors=True)
@@ -89,29 +122,21 @@ def _make_debian_stage(top):
     (root / "etc/portage/make.profile").symlink_to("../../var/db/repos/gentoo/profiles/default")
     for name in ("tmp", "var/tmp"):
         (root / name).chmod(0o1777)
-    compile_all = ["/usr/bin/python3", "-m", "compileall", "-qj0", "/usr/lib/python3"]
+    libraries = [
+        "/usr/lib/python3",
+        *(f"/usr/lib/{p.name}" for p in root.glob("usr/lib/python3.*")),
+    ]
+    compile_all = ["/usr/bin/python3", "-m", "compileall", "-q", *libraries]
     subprocess.run(["unshare", "-r", "--root", root, *compile_all], capture_output=True)
-    owners = ["--owner=0", "--group=0", "--numeric-owner"]
-    _run("tar", "-I", "xz -T0 -0", *owners, "-cf", top / "stage.tar.xz", "-C", root, ".")
+    _run("tar", "-I", "xz -T0 -0", *_OWNERS, "-cf", top / "stage.tar.xz", "-C", root, ".")
     if BOOTS:
-        lists = [f"-oDir::State={top}/apt", f"-oDir::Cache={top}/apt"]
-        needs = _run("apt-cache", *lists, "depends", "linux-image-cloud-amd64")
-        (top / "kernel").mkdir()
-        _extract_debs(
-            top / "apt", top / "kernel", "download", re.findall(r"Depends: (\S+)", needs)[0]
-        )
-        modules = [
-            m for m in top.glob("kernel/**/*.ko*") if "virtio" in m.name and "net" not in str(m)
-        ]
-        files = [*top.glob("kernel/boot/vmlinuz*"), *top.glob("kernel/**/modules.*"), *modules]
-        names = [file.relative_to(top / "kernel") for file in files]
-        _run("tar", *owners, "-cf", top / "kernel.tar", "-C", top / "kernel", *names)
-    for name in ("root", "apt", "kernel"):
+        _make_cloud_archive(top)
+    for name in ("root", "apt", "cloud"):
         shutil.rmtree(top / name, ignore_errors=True)
 
 
 def debian_stage():
-    """A directory with stage.tar.xz and kernel.tar, kept for later runs."""
+    """A directory with stage.tar.xz and cloud.tar, kept for later runs."""
     recipe = hashlib.sha256(Path(__file__).read_bytes() + version("portage").encode()).hexdigest()
     top = CHECKOUT / "build/stand-in"
     with locked(top.with_suffix(".lock")):
@@ -157,24 +182,15 @@ def gentoo_over_rsync(top):
     """A small repository, and a step that points the stem at it."""
     repo = Repo(top / "gentoo", "gentoo")
     files = {
-        "profiles/categories": "dev-libs\nsys-kernel\nt\nvirtual\n",
+        "profiles/categories": "app-misc\ndev-libs\nsys-kernel\nt\nvirtual\n",
         "profiles/default/make.defaults": PROFILE.replace("-* @FREE", "*"),
         "profiles/default/eapi": "5\n",
         "profiles/default/package.provided": "virtual/pkgconfig-3\n",
         "metadata/timestamp.chk": "Thu, 01 Jan 2026 00:00:00 +0000\n",
     }
     write(repo.path, files)
-    install = """src_install() {
-        tar -xf /var/cache/distfiles/kernel.tar -C "${D}" && depmod -b "${D}" $(ls "${D}"/lib/modules) || die
-    }"""
-    repo.add("sys-kernel/debian-kernel-1", install)
-    port = free_port()
-    module = (
-        f"use chroot = no\nuid = {os.getuid()}\ngid = {os.getgid()}\n[gentoo]\npath = {repo.path}\n"
-    )
-    write(top, {"rsyncd.conf": module})
-    step = f"""printf '%s\\n' '[gentoo]' 'sync-type = rsync' 'sync-uri = rsync://127.0.0.1:{port}/gentoo' \\
-        > "${{ROOT}}/etc/portage/repos.conf" """
-    daemon = ["rsync", "--daemon", "--no-detach", "--address=127.0.0.1", f"--port={port}"]
-    with serving([*daemon, f"--config={top}/rsyncd.conf"], port):
+    repo.add("sys-kernel/debian-cloud-1", cloud.EBUILD)
+    with served("rsync", repo.path) as uri:
+        step = f"""printf '%s\\n' '[gentoo]' 'sync-type = rsync' 'sync-uri = {uri}' \\
+            > "${{ROOT}}/etc/portage/repos.conf" """
         yield {"scripts/initialize/stemgentoo/12-sync_uri.sh": step}
