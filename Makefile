@@ -4,7 +4,7 @@ VENV := .venv-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info
 BIN := $(CURDIR)/$(VENV)/bin
 SHELL_FILES = $(shell git grep --untracked -lE '^\#!.*(ba)?sh$$|^\# shellcheck shell=' -- . ':!*.py' ':!*.md')
 
-.PHONY: demo real test lint bench doc clean venv system-packages
+.PHONY: demo real check-gentoo test lint bench doc clean venv system-packages
 
 demo: $(VENV)/.demo
 	rm -rf build/demo
@@ -18,6 +18,12 @@ real: $(VENV)/.demo
 	build/real/tools/bin/pip install --quiet cmake meson ninja
 	PATH="$(BIN):$(CURDIR)/build/real/tools/bin:$$PATH" \
 		data/examples/real/run.sh "$(GENTOO_REPO)" build/real
+
+# This needs a network, and downloads a stage3 and the Gentoo repository.
+check-gentoo: $(VENV)/.demo
+	if [ -d build/check-gentoo ]; then unshare --map-root-user --map-auto rm -rf build/check-gentoo \
+		2> /dev/null || { chmod -R u+w build/check-gentoo && rm -rf build/check-gentoo; }; fi
+	PATH="$(BIN):$$PATH" data/examples/real/check-gentoo.sh build/check-gentoo
 
 test: $(VENV)/.dev system-packages
 	"$(BIN)/pytest" --numprocesses=auto --dist=worksteal $(PYTEST_OPTIONS)

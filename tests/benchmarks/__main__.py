@@ -12,6 +12,7 @@ from . import (
     bench_lint,
     bench_plan,
     bench_server,
+    bench_stage,
     bench_store,
 )
 from .synthetic import make_system
@@ -20,6 +21,7 @@ bench_id.main()
 bench_blas.main()
 bench_store.main()
 bench_install.main()
+bench_stage.main()
 bench_server.main()
 bench_ebin.main()
 with tempfile.TemporaryDirectory() as scratch:

@@ -63,7 +63,8 @@ def remedy_for(system: System, binary: Binary, log: Path) -> str:
     """For a package that Portage has refused before any of its phases."""
     said, otherwise = log.read_text(errors="replace"), "pass --from-source"
     if re.search(r"TRUST_(UNDEFINED|NEVER|MARGINAL)|NO_PUBKEY|keyblock resource", said):
-        keys = _keys_directory(system)
+        is_stages = system.place.is_stage and not system.own_keys
+        keys = str(config_home() / "gnupg") if is_stages else _keys_directory(system)
         return f"import the key that signed {binary.shown} into {keys} and trust it, or {otherwise}"
     if re.search(r"(?i)missing ?signature|signature not found|not signed", said):
         allow = "give its host verify-signature = false in binrepos.conf if you trust it"

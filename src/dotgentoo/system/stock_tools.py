@@ -184,6 +184,7 @@ def entered_environment(system: System) -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if _PORTABLE.fullmatch(name)}
     if system.place.has_one_user:
         environment |= {"PORTAGE_USERNAME": "root", "PORTAGE_GRPNAME": "root"}
+        environment |= {"GPG_VERIFY_USER_DROP": "", "GPG_VERIFY_GROUP_DROP": ""}
     return environment | {
         "PATH": _with_gtar(system, GENTOO_PATH, "/bin/tar"),
         "HOME": "/root",
