@@ -63,7 +63,9 @@ def _merge(what: str, root: Path, project: Project | None) -> None:
 def main() -> int:
     machine = Machine(Path(os.environ["DOTGENTOO_SERVER"]), os.environ["MACHINE"])
     root, project = Path(os.environ["ROOT"]).resolve(), machine.source()
-    is_gentoo = within(root, "etc/portage/make.profile").is_dir()
+    is_gentoo = all(
+        within(root, p).exists() for p in ("etc/portage/make.profile", "usr/bin/python3")
+    )
     if not is_gentoo or (project is None and (machine.id != STEM or sys.argv[2] != "world")):
         return _NOT_PLANNED
     try:
