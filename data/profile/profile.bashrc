@@ -13,6 +13,7 @@ _dotgentoo_search_root() {
 	local root=${ROOT%/} libdir
 	[[ -n ${root} && ${CBUILD:-${CHOST}} == "${CHOST}" ]] || return 0
 
+	root=${DOTGENTOO_ROOT_ALIAS:-${root}}
 	export DOTGENTOO_ROOT=${root}
 	_dotgentoo_prepend CPATH "${root}/usr/include"
 	_dotgentoo_prepend CMAKE_PREFIX_PATH "${root}/usr"

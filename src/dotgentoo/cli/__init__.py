@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -12,6 +13,7 @@ from ..compat.startup import never_run_bash
 from ..util.errors import DotgentooError
 from .console import notify, showing_progress
 from .parser import parse
+from .surroundings import drop_unwritten_output, prepare_process
 
 _RUNNING_NO_EBUILD = (
     "id",
@@ -41,12 +43,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (Exception, KeyboardInterrupt) as error:
         if options.debug:
             raise
-        return _report(error)
+        drop_unwritten_output()
+        with suppress(OSError):
+            return _report(error)
+        return 2
 
 
 def _report(error: BaseException) -> int:
@@ -66,9 +70,11 @@ def _report(error: BaseException) -> int:
 def run() -> NoReturn:
     # A run is short and frees little, so collecting would only cost time; the same at exit.
     gc.set_threshold(200_000)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main()
+    prepare_process()
+    try:
+        status = main()
+    finally:
+        drop_unwritten_output()
     gc.freeze()
     sys.exit(status)
 

@@ -4,17 +4,22 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from ..util.errors import InputError
 from ..util.files import write_atomically
-from ..util.text import encoding_of
+from ..util.text import encoding_of, read_whole
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
 
 
 def rewrite(path: Path, change: Callable[[str], str]) -> None:
-    data = path.read_bytes() if path.exists() else b""
+    data = read_whole(path) if path.exists() else b""
     encoding = encoding_of(data)
     errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
-    write_atomically(path.resolve(), change(data.decode(encoding, errors)).encode(encoding, errors))
+    try:
+        text = data.decode(encoding, errors)
+    except UnicodeDecodeError:
+        raise InputError(f"damaged {encoding}", path=path, remedy="save it as UTF-8") from None
+    write_atomically(path.resolve(), change(text).encode(encoding, errors))
 
 
 def edit_line(path: Path, number: int, change: Callable[[str], str]) -> None:

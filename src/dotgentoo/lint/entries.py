@@ -1,9 +1,9 @@
 """Checks of ``package.*`` and ``make.conf`` that need no repository."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
-from itertools import combinations
 
 from pkgcore.ebuild.atom import atom
 
@@ -16,6 +16,8 @@ from ..util.errors import InputError
 from ..util.text import files_below
 from .findings import Finding
 from .subject import Subject
+
+_MAX_RIVALS = 32
 
 
 class InvalidAtom(Finding):
@@ -49,7 +51,7 @@ class OrderDependentEntries(Finding):
     """Two equally specific atoms disagree about some package.
 
     Which wins depends on their order. The ID ignores that order, so two directories with one ID
-    could build differently.
+    could build differently. An atom is compared with the 32 before it that could be its rivals.
     """
 
     remedy = "narrow one of the atoms"
@@ -114,29 +116,45 @@ def _may_overlap(one: Entry, other: Entry) -> bool:
 def _disputed(one: Sequence[str], other: Sequence[str]) -> Iterator[str]:
     for mine, theirs in ((one, other), (other, one)):
         resets = tuple(token[1:-1] for token in theirs if is_reset(token))
+        words = set(theirs)
         for token in (token for token in mine if not token.startswith("-")):
-            if f"-{token}" in theirs or (token.startswith(resets) and token not in theirs):
+            if f"-{token}" in words or (token.startswith(resets) and token not in words):
                 yield token
+
+
+def _rivalry(entry: Entry) -> tuple[object, ...]:
+    """Atoms that differ in this never disagree by their order."""
+    restriction, rank = entry.restriction, specificity(entry)
+    if not isinstance(restriction, atom):
+        return (rank,)
+    if restriction.op in ("=", "~"):
+        # 1.0 and 1.00 are one version, and so are 1_p and 1_p0.
+        return rank, restriction.key, re.sub("0", "", restriction.version)
+    return rank, restriction.key, restriction.slot if restriction.op != "=*" else None
 
 
 def order_dependence(subject: Subject) -> Iterator[Finding]:
     for entries in (subject.settings.use, subject.settings.keywords):
         tokens = {text: collapse(words) for text, words in merge_by_atom(entries).items()}
-        rivals: dict[tuple[str | None, int], dict[str, Entry]] = {}
+        rivals: dict[tuple[object, ...], dict[str, Entry]] = {}
         # Portage reads */* before all other wildcards.
         for entry in (entry for entry in entries if entry.atom != "*/*"):
-            key = entry.restriction.key if isinstance(entry.restriction, atom) else None
-            rivals.setdefault((key, specificity(entry)), {}).setdefault(entry.atom, entry)
-        for one, other in (
-            pair for group in rivals.values() for pair in combinations(group.values(), 2)
-        ):
+            rivals.setdefault(_rivalry(entry), {}).setdefault(entry.atom, entry)
+        for one, other in (pair for group in rivals.values() for pair in _near(group.values())):
             # Of two bounds on the same side, the nearer one wins whatever their order.
             sides = {entry.atom[0] for entry in (one, other)}
             nested = sides in ({"<"}, {">"}) and one.restriction.cpvstr != other.restriction.cpvstr
-            disputed = next(_disputed(tokens[one.atom], tokens[other.atom]), None)
-            if disputed and not nested and _may_overlap(one, other):
+            disputed = not nested and next(_disputed(tokens[one.atom], tokens[other.atom]), None)
+            if disputed and _may_overlap(one, other):
                 message = f"{other.atom} and {one.atom} in {_place(one)} disagree on {disputed}"
                 yield at(OrderDependentEntries, other, message)
+
+
+def _near(rivals: Iterable[Entry]) -> Iterator[tuple[Entry, Entry]]:
+    before: deque[Entry] = deque(maxlen=_MAX_RIVALS)
+    for entry in rivals:
+        yield from ((earlier, entry) for earlier in before)
+        before.append(entry)
 
 
 def blankets(subject: Subject) -> Iterator[Finding]:

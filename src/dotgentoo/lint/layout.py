@@ -14,8 +14,19 @@ from ..format.entries import DIRECTORIES, FILES
 from ..format.layout import Layout
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
+from ..repos.distfiles import listed_distfiles
+from ..util.errors import InputError
 from ..util.files import write_atomically
-from ..util.text import decode, encoding_of, list_directory, read_lines
+from ..util.problems import Problem
+from ..util.text import (
+    UNDECODED,
+    decode,
+    encoding_of,
+    files_below,
+    list_directory,
+    read_bytes,
+    read_lines,
+)
 from .findings import Finding
 from .subject import Subject
 
@@ -146,11 +157,24 @@ def _save_plainly(path: Path) -> None:
     write_atomically(path.resolve(), decode(path.read_bytes()))
 
 
+def limits(subject: Subject) -> Iterator[Finding]:
+    """Of the files that only a plan reads."""
+    problems: list[Problem] = []
+    files = [ebuild.path for ebuild in subject.ebuilds]
+    for top in (place / part for place in subject.repositories for part in ("eclass", "profiles")):
+        files += filter(Path.is_file, files_below(top, problems))
+    for path in files:
+        read_bytes(path, problems)
+    for problem in problems:
+        yield UnreadableFile(problem.path, None, problem.message, problem.remedy)
+
+
 def line_ends(subject: Subject) -> Iterator[Finding]:
     eclasses = [path for place in subject.repositories for path in place.glob("eclass/*.eclass")]
     for path in (*(ebuild.path for ebuild in subject.ebuilds), *sorted(eclasses)):
         data = subject.content(path)
-        fix = partial(_save_plainly, path)
+        is_damaged = encoding_of(data) != "utf-8" and UNDECODED.search(decode(data))
+        fix = None if is_damaged else partial(_save_plainly, path)
         if encoding_of(data) != "utf-8" or data.startswith(b"\xef\xbb\xbf"):
             yield CrlfEbuild(path, 1, "it has a byte-order mark, or is not UTF-8", fix=fix)
         elif b"\r" in data:
@@ -173,13 +197,10 @@ def _entry_is_stale(subject: Subject, package: Path, words: list[str]) -> bool:
 
 def _make_thin(manifest: Path, layout: Layout) -> None:
     def downloads(text: str) -> str:
-        return "".join(
-            line
-            for line in text.splitlines(True)
-            if line.lstrip("\ufeff").startswith(("DIST ", "#"))
-        )
+        lines = text.splitlines(True)
+        return "".join(line for line in lines if re.match(r"[\ufeff\s]*(DIST\s|#)", line))
 
-    if any(line.text.startswith("DIST ") for line in read_lines(manifest, [])):
+    if listed_distfiles(manifest):
         rewrite(manifest, downloads)
     else:
         manifest.unlink()
@@ -201,6 +222,11 @@ def manifests(subject: Subject) -> Iterator[Finding]:
         local = [(n, w) for n, w in lines if w[0] in ("AUX", "EBUILD", "MISC") and len(w) > 2]
         stale = [(n, w[1]) for n, w in local if _entry_is_stale(subject, package, w)]
         unlisted = sorted({p.name for p in package.glob("*.ebuild")} - {w[1] for _, w in local})
+        try:
+            listed_distfiles(manifest, strict=True)
+        except InputError as error:
+            yield UnreadableFile(manifest, error.line, error.message, error.remedy)
+            continue
         fix = partial(_make_thin, manifest, subject.layouts[package.parents[1]])
         if stale:
             names = ", ".join(name for _, name in stale)
@@ -268,6 +294,7 @@ def file_names_and_modes(subject: Subject) -> Iterator[Finding]:
 
 CHECKS = (
     live_version,
+    limits,
     line_ends,
     manifests,
     names_and_masters,

@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..util.errors import InputError, Notify
-from ..util.files import remove_tree
+from ..util.files import remove_tree, write_readable
 from ..util.locations import shipped
-from ..util.snapshot import clean_text, copy_readable
+from ..util.problems import Problem, raise_first_fatal
+from ..util.snapshot import copy_readable
+from ..util.text import files_below, read_bytes
 from .groups import entries_of, groups_in, namesakes, scripts_in
+from .scripts import plain_text
 
 
 def flatten(source: Path, staged: Path, keyring: Path | None, notify: Notify) -> None:
@@ -17,6 +20,11 @@ def flatten(source: Path, staged: Path, keyring: Path | None, notify: Notify) ->
 
     for path, other in namesakes(source):
         raise InputError(f"{other} has the same name", path=path, remedy="rename one of them")
+    problems: list[Problem] = []
+    for path in files_below(source / "include", problems):
+        if path.suffix in (".eclass", ".elib") or path.name == "Manifest":
+            read_bytes(path, problems)
+    raise_first_fatal(problems)
     remove_tree(staged / "include")
     copy_readable(source / "include", staged / "include")
     # The copy is what gets sourced, so the copy is what is verified.
@@ -28,11 +36,10 @@ def flatten(source: Path, staged: Path, keyring: Path | None, notify: Notify) ->
             notify(f"warning: {group} has no Manifest; run dotgentoo include manifest")
     if not (staged / "eclass/elib.eclass").exists():
         copy_readable(shipped("eclass") / "elib.eclass", staged / "eclass/elib.eclass")
-    for path in scripts_in(staged, "eclass"):
-        clean_text(path.replace(staged / "eclass" / path.name))
+    for path in (*scripts_in(staged, "eclass"), *scripts_in(staged, "elib")):
+        text = plain_text(path, notify, source / path.relative_to(staged))
+        write_readable(path if path.suffix == ".elib" else staged / "eclass" / path.name, text)
     remove_tree(staged / "include/eclass")
-    for path in scripts_in(staged, "elib"):
-        clean_text(path)
 
 
 def copy_flattened(source: Path, staged: Path, keyring: Path | None, notify: Notify) -> None:

@@ -133,7 +133,7 @@ def gather_repositories(
     ]
     masters = _masters_first(by_name, wanted)
     name = repository_name(project, found.keys() | by_name.keys())
-    stage_repository(project, stage / "repo", name, masters)
+    stage_repository(project, stage / "repo", name, masters, notify)
     own = Repository(name, stage / "repo", masters, metadata_cache(project.directory))
     if groups_in(project.ebuild.repository):
         flatten(project.ebuild.repository, own.path, keyring, notify)

@@ -1,15 +1,17 @@
 """The ephemeral repository: a readable copy of the project's ebuilds, with what they lack."""
 
-import os
 import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ..format import Project
+from ..util.errors import Notify, ignore
 from ..util.files import write_readable
 from ..util.locations import shipped
-from ..util.snapshot import clean_text, copy_readable
-from ..util.text import decode, read_lines
+from ..util.snapshot import copy_readable
+from ..util.text import read_lines
+from .distfiles import listed_distfiles
+from .scripts import copy_as_text, plain_text
 
 REPOSITORY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
 # Keys of layout.conf that describe the staged copy, or that it has no use for.
@@ -32,15 +34,12 @@ def repository_name(project: Project, taken: Collection[str]) -> str:
     return name
 
 
-def _thin_manifest(path: Path) -> bool:
+def _thin_manifest(source: Path, copy: Path) -> bool:
     """Keep the sums of downloads only: the others go stale with every edit."""
-    lines = decode(path.read_bytes()).splitlines() if path.is_file() else []
-    downloads = "".join(f"{line}\n" for line in lines if line.startswith("DIST "))
-    if downloads:
-        path.write_text(downloads, errors="surrogateescape")
-    else:
-        path.unlink(missing_ok=True)
-    return bool(downloads)
+    copy.unlink(missing_ok=True)
+    if rows := listed_distfiles(source, strict=True).values():
+        write_readable(copy, "".join(f"DIST {' '.join(row)}\n" for row in rows))
+    return bool(rows)
 
 
 def _check_profiles_eapi(path: Path) -> None:
@@ -50,28 +49,26 @@ def _check_profiles_eapi(path: Path) -> None:
 
 
 def stage_repository(
-    project: Project, destination: Path, name: str, masters: Iterable[str]
+    project: Project, destination: Path, name: str, masters: Iterable[str], notify: Notify = ignore
 ) -> None:
     source = project.ebuild.repository
     _check_profiles_eapi(source / "profiles/eapi")
     keys = sorted({ebuild.key for ebuild in project.ebuilds})
     copy_readable(shipped("eclass"), destination / "eclass")
     copy_readable(shipped("data") / "desc", destination / "profiles/desc")
-    for part in ("eclass", "licenses", "profiles", *keys):
+    for part in ("eclass", "profiles"):
+        copy_as_text(source / part, destination / part, notify)
+    for part in ("licenses", *keys):
         copy_readable(source / part, destination / part)
 
     valid = {ebuild.path.relative_to(source) for ebuild in project.ebuilds}
     for path in list(destination.glob("*/*/*.ebuild")):
         if path.relative_to(destination) not in valid:
             path.unlink()
-    for part in ("eclass", "profiles"):
-        for parent, _, names in os.walk(destination / part):
-            for file in names:
-                clean_text(Path(parent, file))
-    for relative in valid:
-        clean_text(destination / relative)
+    for relative in sorted(valid):
+        write_readable(destination / relative, plain_text(source / relative, notify))
     # A list, because every Manifest must be thinned.
-    has_sums = [_thin_manifest(destination / key / "Manifest") for key in keys]
+    has_sums = [_thin_manifest(source / k / "Manifest", destination / k / "Manifest") for k in keys]
 
     layout = {s.key: s.value for s in project.layout.settings if s.key not in _OUR_KEYS} | {
         "masters": " ".join(masters),

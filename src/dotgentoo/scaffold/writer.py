@@ -10,12 +10,13 @@ from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.errors import InvalidCPV
 
 from ..util.errors import InputError, Notify
-from ..util.files import scratch_directory, write_readable
+from ..util.files import remove_abandoned, scratch_directory, write_readable
 from ..util.locations import shipped
 from . import python
 from .facts import Facts
 
 _NO_HOMEPAGE = "https://wiki.gentoo.org/wiki/No_homepage"
+_SCRATCH = ".gentoo-new-"
 _UNLICENSED = "all-rights-reserved"
 # Written out, because install.sh must work without dotgentoo's eclass.
 _UNPACK = """\
@@ -147,6 +148,7 @@ def write_directory(
 ) -> list[Path]:
     """All of ``.gentoo`` appears at once, or none of it."""
     directory = top / ".gentoo"
+    remove_abandoned(top, _SCRATCH)
     exists = InputError("exists already", path=directory, remedy="move it away, or edit it")
     if os.path.lexists(directory) and (
         directory.is_symlink() or not directory.is_dir() or os.listdir(directory)
@@ -163,7 +165,7 @@ def write_directory(
         raise InputError(f"{category}/{name} is not a package name", remedy=remedy) from None
 
     files = _files(facts, category, name, tree)
-    with scratch_directory(top, ".gentoo-new-") as scratch:
+    with scratch_directory(top, _SCRATCH) as scratch:
         for relative, content in files.items():
             write_readable(scratch / "new" / relative, content, executable=relative == "install.sh")
         try:

@@ -10,10 +10,10 @@ from typing import Any
 
 from ..format import read_project
 from ..repos.binary_index import BinaryIndex
+from ..repos.distfiles import listed_distfiles
 from ..system.installed import InstalledDatabase
 from ..util.errors import DotgentooError, Notify
 from ..util.files import locked, remove_tree, within, write_atomically
-from ..util.text import read_lines
 from .configure import repository_places
 from .machines import STEM, Machine, machines_in
 from .mounts import detach_below
@@ -61,10 +61,7 @@ def _needed_distfiles(root: Path) -> Iterator[str]:
     tops = [within(root, place) for place in repository_places(root).values()]
     for package in InstalledDatabase(root):
         for top in tops:
-            lines = read_lines(top / package.key / "Manifest", [])
-            listed = [
-                row[1] for line in lines if (row := line.text.split())[1:] and row[0] == "DIST"
-            ]
+            listed = listed_distfiles(top / package.key / "Manifest")
             # Without a metadata cache, the files of its other versions stay too.
             cached = top / "metadata/md5-cache" / package.cpvstr
             uris = cached.read_text(errors="replace") if listed and cached.is_file() else None

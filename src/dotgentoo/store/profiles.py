@@ -31,6 +31,18 @@ def _current(profile: Path) -> int | None:
     return int(target.name) if target.parent.name == _generations(profile).name else None
 
 
+def _link_to_previous(profile: Path, number: int) -> Path:
+    return _generations(profile) / f"before-{number}"
+
+
+def _previous(profile: Path, number: int) -> int | None:
+    """The generation that was in use when this one was made. Early releases did not note it."""
+    numbers, link = _numbers(profile), _link_to_previous(profile, number)
+    if link.is_symlink():
+        return next((n for n in numbers if str(n) == os.readlink(link)), None)
+    return max((n for n in numbers if n < number), default=None)
+
+
 def _point(link: Path, target: str | Path) -> None:
     """In one step."""
     link.parent.mkdir(parents=True, exist_ok=True)
@@ -86,7 +98,9 @@ def make(store: Store, name: str, artifacts: list[str], *, links: bool = True) -
     if os.path.lexists(profile) and _current(profile) is None and not empty:
         raise InputError("exists, and is not a profile", path=profile, remedy="name another path")
     with _switching(store, profile):
-        generation = _generations(profile) / str(max(_numbers(profile), default=0) + 1)
+        previous, new = _current(profile), max(_numbers(profile), default=0) + 1
+        generation = _generations(profile) / str(new)
+        _point(_link_to_previous(profile, new), str(previous or 0))
         with scratch_directory(generation.parent, "new-") as scratch:
             (scratch / "tree").mkdir()
             fill(store, scratch / "tree", artifacts, profile, links=links)
@@ -97,9 +111,11 @@ def make(store: Store, name: str, artifacts: list[str], *, links: bool = True) -
         _point(profile, generation.relative_to(profile.parent))
         for number in _numbers(profile)[:-KEPT_GENERATIONS]:
             # Someone may have worked in a copy.
-            if not read_manifest(old := generation.with_name(str(number)))["editable"]:
+            old = generation.with_name(str(number))
+            if number != previous and not read_manifest(old)["editable"]:
                 with scratch_directory(generation.parent, "new-") as trash:
                     remove_tree(old.rename(trash / "old"))
+                _link_to_previous(profile, number).unlink(missing_ok=True)
     nickname = store.config.profiles / profile.name
     if store.writable and not nickname.exists():
         _point(nickname, profile)
@@ -107,15 +123,14 @@ def make(store: Store, name: str, artifacts: list[str], *, links: bool = True) -
 
 
 def rollback(store: Store, profile: Path) -> int:
-    """Switch to the generation before the current one, and return its number."""
+    """Switch to the generation that was in use before the current one, and return its number."""
     if _current(profile) is None:
         raise InputError("not a profile", path=profile, remedy="name what profile make made")
     with _switching(store, profile):
-        earlier = [number for number in _numbers(profile) if number < (_current(profile) or 0)]
-        if not earlier:
+        if (previous := _previous(profile, _current(profile) or 0)) is None:
             raise InputError("there is no earlier generation", path=profile)
-        _point(profile, f"{_generations(profile).name}/{earlier[-1]}")
-    return earlier[-1]
+        _point(profile, f"{_generations(profile).name}/{previous}")
+    return previous
 
 
 def variables_of(profile: Path) -> dict[str, str]:

@@ -17,6 +17,7 @@ from .ccache import cached_compilers, ccache_directory
 from .furnishing import tools_in_use
 from .installed import Supplied
 from .package_files import write_env_and_patches
+from .place import is_plain
 
 if TYPE_CHECKING:
     from .system import System
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 MARKER = "dotgentoo/config-format"
 #: Has the host's programs under the names that they have on Gentoo.
 ALIASES = "dotgentoo/aliases"
+#: Leads to a root whose own path would not survive in a Makefile or a search path.
+_ROOT_ALIAS = "dotgentoo/root-alias"
 _WRITTEN_HERE = {
     *FILES,
     "make.conf",
@@ -71,6 +74,8 @@ def _variables(system: "System") -> dict[str, str]:
     elif not (is_gentoo() or system.place.is_hosts_own) and shutil.which("scanelf") is None:
         features += " nostrip"  # Portage needs scanelf to find what to strip.
     ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
+    if not (is_plain(root) or system.place.is_entered):
+        ours["DOTGENTOO_ROOT_ALIAS"] = str(system.directory / _ROOT_ALIAS)
     ours["DOTGENTOO_PROJECT"] = system.project.cpv
     ours |= system.checkout.variables if system.checkout else {}
     if system.place.is_entered:
@@ -177,6 +182,8 @@ def write_config(system: "System", directory: Path) -> None:
     make_readable_directory(directory / "etc")
     (directory / "etc/portage").symlink_to("..")
     make_readable_directory(directory / "dotgentoo/empty")
+    if not is_plain(system.root):
+        (directory / _ROOT_ALIAS).symlink_to(system.root)
     description = {
         "repositories": system.repositories.all,
         "mirrors": system.mirrors,

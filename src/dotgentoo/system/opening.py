@@ -2,7 +2,6 @@
 
 import grp
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..repos.sync import Fetcher
 from ..util.errors import InputError, Notify, ignore
 from ..util.files import scratch_directory
 from ..util.locations import absolute
-from .place import Place
+from .place import Place, is_plain
 from .system import BinaryChoice, System
 
 
@@ -25,8 +24,12 @@ from .system import BinaryChoice, System
 def workspace(parent: Path | None = None) -> Iterator[Path]:
     """A temporary directory that the user whom root builds as can read."""
     # /tmp is often memory, and a snapshot can be large.
-    roomy = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
-    parent = (parent or Path("/var/tmp" if roomy else tempfile.gettempdir())).resolve()
+    places = map(Path, filter(None, [parent, os.environ.get("TMPDIR"), "/var/tmp", "/tmp"]))
+    usable = [place.resolve() for place in places if os.access(place, os.W_OK)]
+    # The package managers and Makefiles do not quote these paths.
+    if (parent := next(filter(is_plain, usable), None)) is None:
+        remedy = "set TMPDIR to a directory with only letters, digits and _ . + - / in its path"
+        raise InputError("there is no usable temporary directory", remedy=remedy)
     with scratch_directory(parent, "dotgentoo-run-") as directory:
         if os.getuid() == 0:
             try:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from zlib import crc32
 
 from .errors import Notify, ignore
 
@@ -23,18 +24,43 @@ def write_atomically(path: Path, content: str | bytes, mode: int | None = None) 
     path.parent.mkdir(parents=True, exist_ok=True)
     if mode is None:
         mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o644
-    descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".tmp-")
+    descriptor, temporary = _temporary_for(path)
     try:
-        with os.fdopen(descriptor, "wb") as file:
+        with open(descriptor, "wb", closefd=False) as file:
             file.write(_encoded(content))
-            file.flush()
-            os.fchmod(descriptor, mode)
-            os.fsync(descriptor)
+        os.fchmod(descriptor, mode)
+        os.fsync(descriptor)
         os.replace(temporary, path)
     except BaseException:
         with suppress(OSError):
             os.unlink(temporary)
         raise
+    finally:
+        os.close(descriptor)
+
+
+def _is_at(descriptor: int, path: Path) -> bool:
+    with suppress(FileNotFoundError):
+        return os.path.samestat(os.fstat(descriptor), path.lstat())
+    return False
+
+
+def _temporary_for(path: Path) -> tuple[int, Path]:
+    """A new file, locked. Its name is fixed, so that the next write removes a killed run's."""
+    temporary = path.with_name(f".tmp-{crc32(os.fsencode(path.name)):08x}")
+    with suppress(OSError), opened(temporary, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK) as old:
+        if try_lock(old) and _is_at(old, temporary):
+            temporary.unlink()
+    with suppress(FileExistsError):
+        descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        if _is_at(descriptor, temporary):
+            return descriptor, temporary
+        os.close(descriptor)
+    # Another run is writing the same file.
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".tmp-")
+    return descriptor, Path(name)
 
 
 def _encoded(content: str | bytes) -> bytes:
@@ -134,21 +160,37 @@ def held_locks() -> tuple[int, ...]:
     return _held.get()
 
 
-@contextmanager
-def scratch_directory(parent: Path, prefix: str) -> Iterator[Path]:
-    """A private temporary directory. Those that killed runs left in ``parent`` are removed."""
+def remove_abandoned(parent: Path, prefix: str) -> None:
+    """The scratch directories that killed runs have left."""
     for old in parent.glob(f"{prefix}*"):
         with suppress(OSError), opened(old, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW) as held:
-            # An empty one may belong to a run that is about to lock it.
-            if os.fstat(held).st_uid == os.geteuid() and os.listdir(held) and try_lock(held):
+            if os.fstat(held).st_uid == os.geteuid() and try_lock(held) and _is_at(held, old):
                 remove_tree(old)
-    path = Path(tempfile.mkdtemp(dir=parent, prefix=prefix))
-    with opened(path, os.O_RDONLY) as held:
-        fcntl.flock(held, fcntl.LOCK_EX)
+
+
+def _locked_directory(parent: Path, prefix: str) -> tuple[int, Path]:
+    """Until it is locked, another run may take it for abandoned."""
+    while True:
+        path = Path(tempfile.mkdtemp(dir=parent, prefix=prefix))
+        with suppress(FileNotFoundError):
+            fcntl.flock(descriptor := os.open(path, os.O_RDONLY), fcntl.LOCK_EX)
+            if _is_at(descriptor, path):
+                return descriptor, path
+            os.close(descriptor)
+
+
+@contextmanager
+def scratch_directory(parent: Path, prefix: str) -> Iterator[Path]:
+    """A private temporary directory."""
+    remove_abandoned(parent, prefix)
+    descriptor, path = _locked_directory(parent, prefix)
+    try:
+        yield path
+    finally:
         try:
-            yield path
-        finally:
             remove_tree(path)
+        finally:
+            os.close(descriptor)
 
 
 def within(root: Path, path: str | Path, passed: set[Path] | None = None) -> Path:

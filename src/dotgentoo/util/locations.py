@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from .errors import InputError
+
 
 def shipped(name: str) -> Path:
     """The ``eclass`` or ``data`` directory: inside the package, or at the top of a checkout."""
@@ -13,7 +15,11 @@ def shipped(name: str) -> Path:
 def _xdg(variable: str, default: str) -> Path:
     # The specification says to ignore a relative value.
     value = os.environ.get(variable, "")
-    return (Path(value) if os.path.isabs(value) else Path.home() / default) / "dotgentoo"
+    if not os.path.isabs(value):
+        if not os.path.isabs(home := os.path.expanduser("~")):
+            raise InputError("there is no home directory", remedy="set HOME to an absolute path")
+        value = os.path.join(home, default)
+    return Path(value, "dotgentoo")
 
 
 def cache_home() -> Path:
@@ -30,7 +36,10 @@ def data_home() -> Path:
 
 def absolute(path: str | os.PathLike[str]) -> Path:
     """An absolute path that keeps its links, so a linked ``.gentoo`` keeps its project."""
-    return Path(os.path.abspath(os.path.expanduser(path)))
+    try:
+        return Path(os.path.abspath(os.path.expanduser(path)))
+    except FileNotFoundError:
+        raise InputError("the working directory is gone", remedy="change to another") from None
 
 
 #: Inside a stage, until its own profile has been read.

@@ -1,7 +1,6 @@
 """Copies of the user's files that an unprivileged build user can read."""
 
 import os
-import re
 import shutil
 import stat
 import subprocess
@@ -11,7 +10,6 @@ from pathlib import Path
 from .errors import Notify, ignore
 from .files import make_readable_directory
 from .git import git_environment
-from .text import decode
 
 
 def _git_files(directory: Path, notify: Notify) -> list[str] | None:
@@ -115,12 +113,3 @@ def copy_readable(source: Path, destination: Path) -> None:
             make_readable_directory(target)
             above = (*above, status.st_ino)
             pending += [(child, target / child.name, above) for child in source.iterdir()]
-
-
-def clean_text(path: Path) -> None:
-    """bash and pkgcore want UTF-8 with Unix line ends."""
-    data = path.read_bytes()
-    text = decode(data)
-    clean = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
-    if clean != data:
-        path.write_bytes(clean)

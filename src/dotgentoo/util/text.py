@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .problems import Problem
+from .problems import Problem, raise_first_fatal
 
 MAX_FILE_BYTES = 16 * 2**20
 MAX_DEPTH = 16
 MAX_FILES = 10_000
+_SAMPLE_BYTES = 4096
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -22,7 +23,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _COMMENT = re.compile(r"(?:^|\s)#")
+#: What ``decode`` leaves of bytes that are not text.
+UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
+codecs.register_error("mark", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
 
 
 class Line(NamedTuple):
@@ -41,16 +45,35 @@ def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if len(data) % 2 == 0 and data[:2].count(0) == 1:
-        return "utf-16-le" if data[0] else "utf-16-be"
+    # Without a mark, zeros show the width: a line end or a space has them, whatever comes first.
+    start = data[:_SAMPLE_BYTES]
+    if b"\0" not in start:
+        return "utf-8"
+    if len(data) % 4 == 0:
+        for encoding, highest in (("utf-32-le", start[3::4]), ("utf-32-be", start[::4])):
+            if not any(highest) and start[:4].strip(b"\0") and start[:4].count(0) >= 2:
+                return encoding
+    little, big = start[1::2].count(0), start[::2].count(0)
+    if len(data) % 2 == 0 and (start[:2].count(0) == 1 or abs(little - big) * 4 >= len(start)):
+        return "utf-16-le" if little > big else "utf-16-be"
     return "utf-8"
 
 
 def decode(data: bytes) -> str:
     """Text with Unix line ends. Bytes that are not UTF-8 survive as surrogates."""
     encoding = encoding_of(data)
-    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "mark")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_windows_1252(text: str) -> str:
+    """The likeliest reading of the bytes that ``decode`` could not read. Say so to the user."""
+
+    def character(found: re.Match[str]) -> str:
+        byte = found[0].encode(errors="surrogateescape")
+        return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
+
+    return UNDECODED.sub(character, text)
 
 
 def is_ignored(name: str) -> bool:
@@ -93,21 +116,32 @@ def files_below(top: Path, problems: list[Problem]) -> list[Path]:
     """``top`` itself if it is a file, else the files below it in reading order."""
     found: list[Path] = []
     pending = [(top, 0)] if os.path.lexists(top) else []
-    for _ in range(MAX_FILES):
-        if not pending:
-            return found
+    directories = -1
+    while pending:
         path, depth = pending.pop()
         if not os.path.isdir(path):
             found.append(path)
-        elif depth < MAX_DEPTH:
+        elif depth <= MAX_DEPTH:
+            directories += 1
             pending += [(child, depth + 1) for child in reversed(list_directory(path, problems))]
         else:
             message = f"directories nest deeper than the limit of {MAX_DEPTH}"
             problems.append(_unreadable(top, message, "flatten them, or remove a looping link"))
             return []
-    message = f"more than the limit of {MAX_FILES} files and directories"
-    problems.append(_unreadable(top, message, "join some of the files"))
-    return []
+        if max(len(found), directories) > MAX_FILES:
+            kind = "directories" if directories > MAX_FILES else "files"
+            message = f"more than the limit of {MAX_FILES} {kind}"
+            problems.append(_unreadable(top, message, "join some of the files"))
+            return []
+    return found
+
+
+def read_whole(path: Path) -> bytes:
+    """InputError for a file that cannot be read, or is past the limit."""
+    problems: list[Problem] = []
+    content = read_bytes(path, problems)
+    raise_first_fatal(problems)
+    return content or b""
 
 
 def read_lines(path: Path, problems: list[Problem], comment_marks: str = "#") -> Iterator[Line]:
