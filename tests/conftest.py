@@ -27,7 +27,7 @@ _ONE_PYTHON = re.compile(
     r"tests/(server|store)/|\[(.*-)?portage(-.*)?\]|every_combination|a_cluster|installed_copy\[git"
     r"|test_(build_prefix|git_version|prefix)\.py(?!.*pkgcore)|test_build\.py::test_(a_binary|a_lock_h)"
     r"|test_host_tools\.py::test_(a_changed|a_package|a_python_that|a_tool|perl)"
-    r"|test_helpers\[[67]-|test_local_builds|test_brute_force|a_makefile_is_told"
+    r"|test_helpers\[[67]-|test_local_builds|test_brute_force|a_used_store|a_makefile_is_told"
     r"|test_(binhost|going_back|precedence|sharing|stage|verification)\.py"
 )
 

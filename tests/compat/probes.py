@@ -17,6 +17,7 @@ from pathlib import Path
 
 from pkgcore.ebuild import const
 from pkgcore.ebuild.atom import atom
+from pkgcore.fetch import custom, fetchable
 from pkgcore.fs import fs, livefs, ops
 from pkgcore.fs.contents import contentsSet
 from pkgcore.merge.engine import MergeEngine
@@ -257,3 +258,20 @@ def build_without_function(lab):
     for file in Path(const.EBD_PATH).glob("*.bash"):
         file.write_text(file.read_text().replace(name, "__renamed"))
     lab.run_phases(["setup"])
+
+
+def killed_download(lab):
+    """The fetching process dies halfway, and another tries again."""
+
+    def fetch(script):
+        command = f"exec > ${{DISTDIR}}/${{FILE}}; {script}"
+        fetcher = custom.fetcher(str(lab.top), command, userpriv=False)
+        return fetcher.fetch(fetchable("file", ["http://127.0.0.1/file"], {}))
+
+    if not (child := os.fork()):
+        try:
+            fetch(f"printf half; kill -9 {os.getpid()}")
+        finally:
+            os._exit(1)
+    os.waitpid(child, 0)
+    return Path(fetch("printf whole")).read_text()

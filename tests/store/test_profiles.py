@@ -59,6 +59,17 @@ def test_make_enter_switch_and_roll_back(tmp_path):
     assert "no earlier" in cli("profile", "rollback", place, status=2).stderr
 
 
+def test_rollback_goes_to_the_generation_last_in_use(tmp_path):
+    place = tmp_path / "p"
+    first, second, third = (package(name, {"bin/x": name}) for name in ("first", "second", "third"))
+    profile("make", place, first)
+    profile("make", place, second)
+    profile("rollback", place)
+    profile("make", place, third)
+    profile("rollback", place)
+    assert (place / "bin/x").read_text() == "first\n"
+
+
 def test_a_collision_names_both_and_changes_nothing(tmp_path):
     first, second = (package(name, {"bin/x": name}) for name in ("first", "second"))
     profile("make", tmp_path / "p", first)

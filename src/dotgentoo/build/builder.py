@@ -73,6 +73,11 @@ class Builder(Session):
         self.system.notify("\n".join(f">>> Reusing {t.step.cpv}" for t in self._dependencies))
 
     @property
+    def read(self) -> set[Path]:
+        """The places outside the project that the keys have read."""
+        return self._builds.read
+
+    @property
     def own_package(self) -> Path:
         """The directory of the project's binary package."""
         task = next(task for task in reversed(self.tasks) if task.step.build == self.plan.target)

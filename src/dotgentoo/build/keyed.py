@@ -9,10 +9,10 @@ from typing import Any
 
 from ..config.depspec import words
 from ..config.packages import Source
+from ..merge.distdir import downloading
 from ..merge.managers import Job
 from ..merge.precedence import Task
 from ..merge.session import Session
-from ..plan.report.downloads import distfile_names
 from ..store.artifacts import produce, record_of
 from ..store.hashing import hash_document
 from ..store.relocation import has_usual_length
@@ -20,7 +20,7 @@ from ..store.sharing import Caches, Entry, UnusableError
 from ..store.store import Store, short_hash
 from ..util.errors import BuildError
 from ..util.files import link_or_copy, replacing
-from .keys import Keys
+from .keys import Keys, unkeyed_files
 from .sharing import entry_of, package_in, receive
 
 
@@ -37,10 +37,22 @@ class KeyedBuilds:
         self._session = session
         self._store = store
         self._caches = caches
+        keys = Keys(system, backend)
         self.inputs: list[dict[str, Any]] = [
             inputs | ({"test": True} if test and step.build == plan.target else {})
-            for step, inputs in Keys(system, backend).of_steps(plan)
+            for step, inputs in keys.of_steps(plan)
         ]
+        #: The places outside the project that the keys have read.
+        self.read = keys.read
+        assert system.config_dir
+        for name in unkeyed_files(system.project):
+            # It may be behind a link, and then it is the user's own file.
+            if (
+                (path := system.package_root / name)
+                .parent.resolve()
+                .is_relative_to(system.package_root)
+            ):
+                path.unlink(missing_ok=True)
         self.names = [
             artifact_name(step.cpv, "package-build", inputs)
             for step, inputs in zip(plan.steps, self.inputs, strict=True)
@@ -65,11 +77,9 @@ class KeyedBuilds:
         package, use = task.step.build
         assert isinstance(package, Source)
         if {"fetch", "mirror"}.isdisjoint(words(package.spec("RESTRICT"), use)):
-            downloads = self.inputs[task.number]["downloads"]
-            for name in distfile_names(package, use):
-                listed = [line for line in downloads if line.split()[1] == name]
-                identity = repr([name, listed or package.get("SRC_URI")])
-                yield f"distfile-{short_hash(identity)}", self._session.system.distdir / name
+            for name, identity in self.inputs[task.number]["downloads"].items():
+                place = self._session.system.distdir / name
+                yield f"distfile-{short_hash(repr([name, identity]))}", place
 
     def _fetch_distfiles(self, task: Task, scratch: Path) -> None:
         def take(place: Path, entry: Entry) -> None:
@@ -77,9 +87,10 @@ class KeyedBuilds:
                 link_or_copy(entry.file, new)
             entry.file.unlink()
 
-        for name, place in self.distfiles(task):
-            if not place.exists():
-                self._caches.use(name, scratch, partial(take, place))
+        with downloading(self._session.system, task.step):
+            for name, place in self.distfiles(task):
+                if not place.exists():
+                    self._caches.use(name, scratch, partial(take, place))
 
     def look_up(self, task: Task) -> bool:
         """Whether the store has the build, once it has been sought in the caches."""

@@ -2,23 +2,29 @@
 
 import os
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..config.makeconf import LOCATIONS, stack
 from ..config.packages import Installed, Package, Source
+from ..format import Project
 from ..format.lock import LOCK_FILE
 from ..format.reader import settings_directories
+from ..merge.distdir import Distfile
 from ..plan.model import Plan, Step
 from ..plan.requirements import plain_atom
 from ..plan.universe import Build, InstalledState, Universe
+from ..repos.distfiles import distfiles_of, sums_of
 from ..store.hashing import hash_document, hash_file, hash_tree
-from ..system import System, git_version
+from ..system import System
+from ..system.git_version import git_files
 from ..system.hosttools.probing import overrides_file
 from ..system.installed import Supplied
 from ..system.package_files import own_build_files
+from ..system.visible import seen_by_all_builds
 from ..util.files import within
+from .contents import Contents, stamp_of_linked
 from .toolchain import host_programs
 
 # They say how fast to build, where to fetch from, or which packages and flags to choose. The
@@ -31,17 +37,12 @@ _WITHOUT_EFFECT = LOCATIONS | set(
     """.split()
 )
 _BINARY_IDENTITY = ("BUILD_ID", "BUILD_TIME", "MD5", "SHA1", "SIZE")
-#: What else in a configuration directory builds read.
-HOST_EXTRAS = ("bashrc", "env", "package.env", "patches", "savedconfig")
 
 
-def _hash_of(path: Path) -> Any:
-    """With links followed, as a build follows them."""
-    if path.is_dir():
-        walk = os.walk(path, followlinks=True)
-        files = sorted(Path(parent, name) for parent, _, names in walk for name in names)
-        return {str(file.relative_to(path)): _hash_of(file) for file in files}
-    return hash_file(path) if path.is_file() else None
+def unkeyed_files(project: Project) -> list[str]:
+    """Pins and make.conf count by their effect, so a cached build does not get to see them."""
+    apart = (*project.make_conf, project.directory / LOCK_FILE)
+    return [str(path.relative_to(project.root)) for path in apart]
 
 
 def _identity(installed: Package) -> str:
@@ -53,7 +54,11 @@ class Keys:
     def __init__(self, system: System, backend: str) -> None:
         self._system = system
         self._backend = backend
-        self._hash_of = cache(_hash_of)
+        self._contents = Contents()
+        self._hash_of = self._contents.of
+        self._shared = seen_by_all_builds(system)
+        #: The places outside the project whose content has gone into a key.
+        self.read: set[Path] = set()
 
     def _portable(self, value: str) -> str:
         """A build can be made over for any prefix of the same length, as in another store."""
@@ -83,15 +88,6 @@ class Keys:
         system = self._system
         variables = stack(system.variables.from_profiles, system.variables.make_conf)
         groups = set(system.flags.groups)
-        extras = (
-            [system.host.directory / name for name in HOST_EXTRAS] if system.host.directory else []
-        )
-        profiles = [directory for directory, _ in system.variables.profiles]
-        extras += [
-            d / name
-            for d in profiles
-            for name in ("profile.bashrc", "package.bashrc", "bashrc", "bin")
-        ]
         document = {
             "variables": {
                 name: self._portable(value)
@@ -102,7 +98,7 @@ class Keys:
             "prefix": len(os.fsencode(system.root)) if system.place.is_prefix else None,
             "overrides": self._hash_of(overrides_file()),
             "features": os.environ.get("FEATURES", ""),
-            "files": [self._hash_of(path) for path in extras],
+            "files": {name: self._hash_of(path) for name, path in self._shared.items()},
             "toolchain": self._toolchain(),
             "host": [(p.cpvstr, p.get("COUNTER")) for p in system.build_host or ()],
         }
@@ -110,29 +106,37 @@ class Keys:
 
     @cached_property
     def _working_tree(self) -> str:
-        """Of the snapshot, which is what gets built. Pins and make.conf count by their effect."""
-        project = self._system.project
-        apart = (*project.make_conf, project.directory / LOCK_FILE)
-        assert self._system.config_dir
-        skip = {str(path.relative_to(project.root)) for path in apart} | {".git"}
-        return hash_tree(self._system.package_root, skip, empty_directories=False)
+        """Of the snapshot, which is what gets built, and of what its links lead to."""
+        system = self._system
+        assert system.config_dir
+        tree = hash_tree(system.package_root, {*unkeyed_files(system.project), ".git"})
+        stamps = {place: stamp_of_linked(place, system.notify) for place in system.linked_outside}
+        self.read.update(place for place, stamp in stamps.items() if stamp)
+        return hash_document("linked", [tree, *stamps.values()]) if stamps else tree
 
-    def _recipe(self, package: Source) -> dict[str, Any]:
-        scripts = [package.path, *(self._eclass(package, n) for n in sorted(package.inherited))]
-        reads_tree = package is self._system.target or any(
-            b"DOTGENTOO_PACKAGE_ROOT" in script.read_bytes() for script in scripts
-        )
+    def _recipe(self, package: Source, use: frozenset[str]) -> dict[str, Any]:
+        system, contents = self._system, self._contents
+        parts = {
+            "scripts": [
+                package.path,
+                *(self._eclass(package, n) for n in sorted(package.inherited)),
+            ],
+            "files": [package.path.with_name("files")],
+            "elibs": [top / "include/elib" for top in self._tops(package)],
+        }
+        # Our own profile names the variables without reading the tree.
+        seen = [path for path in self._shared.values() if not path.is_relative_to(system.directory)]
+        seen += [path for paths in parts.values() for path in paths]
+        seen += own_build_files(package, settings_directories(system.project.directory))
+        reads_tree = package is system.target or contents.name_the_snapshot(seen)
         tree = self._working_tree if reads_tree else None
-        uses_git = (reads_tree and self._system.uses_git) or any(
-            git_version.names_variables(script.read_bytes()) for script in scripts
-        )
-        checkout = self._system.checkout if uses_git else None
+        uses_git = (reads_tree and system.uses_git) or contents.name_git(seen)
+        checkout = system.checkout if uses_git else None
+        self.read.update(map(Path, git_files(system.project.root)) if uses_git else ())
         return {
+            **{name: [self._hash_of(path) for path in paths] for name, paths in parts.items()},
             "git": checkout and checkout.identity,
-            "scripts": [self._hash_of(script) for script in scripts],
-            "files": self._hash_of(package.path.with_name("files")),
-            "elibs": [self._hash_of(top / "include/elib") for top in self._tops(package)],
-            "downloads": self._downloads(package),
+            "downloads": self._downloads(package, use),
             "working tree": tree,
         } | self._own_settings(package)
 
@@ -161,12 +165,15 @@ class Keys:
         """Where it could load elibs from. Which ones it loads, only the build can tell."""
         return self._homes(package) if "elib" in package.inherited else []
 
-    @staticmethod
-    def _downloads(package: Source) -> list[str]:
-        manifest = package.path.with_name("Manifest")
-        lines = manifest.read_text(errors="replace").splitlines() if manifest.exists() else []
-        uris = package.get("SRC_URI")
-        return [line for line in lines if line.startswith("DIST ") and line.split()[1] in uris]
+    def _downloads(self, package: Source, use: frozenset[str]) -> dict[str, Any]:
+        """By their sums, else by their addresses, and by content if the user has put them."""
+        wanted = distfiles_of(package, use)
+        sums = sums_of(package) if wanted else {}
+        unlisted = {
+            n: Distfile(self._system.distdir / n, wanted[n]) for n in wanted if n not in sums
+        }
+        self.read.update(distfile.path for distfile in unlisted.values())
+        return {n: sums.get(n) or [wanted[n], unlisted[n].users_own()] for n in wanted}
 
     def of_steps(self, plan: Plan) -> Iterable[tuple[Step, dict[str, Any]]]:
         """Each step with its inputs, which include those of all that it is built against."""
@@ -184,7 +191,7 @@ class Keys:
                     hashes[Build(package_used, package_used.use)] = tool
                 elif isinstance(package_used, Installed):
                     hashes[Build(package_used, package_used.use)] = _identity(package_used)
-            inputs = self._recipe(package) | {
+            inputs = self._recipe(package, step.build.use) | {
                 "cpv": step.cpv,
                 "use": sorted(step.build.use),
                 "surroundings": self._surroundings,

@@ -7,9 +7,8 @@ into it; while none of them has been touched, the answer stands. It is a cache, 
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,9 @@ from ..format import Project
 from ..store.hashing import hash_document
 from ..util.files import write_atomically
 from ..util.locations import cache_home, data_home
-from ..util.snapshot import working_tree_files
+from ..util.stamps import Stamp, statuses
 from ..util.version import __version__
+from ..util.working_tree import working_tree_files
 from .toolchain import host_programs
 
 # File times are this coarse, so a change this soon after another may leave no trace.
@@ -26,56 +26,21 @@ _TICK_NS = 20_000_000
 _ENVIRONMENT = ("USE", "ACCEPT_KEYWORDS", "ACCEPT_LICENSE", "FEATURES", "DOTGENTOO_NO_OVERLAYFS")
 
 
-class _Stamp:
-    def __init__(self) -> None:
-        self.digest = sha256()
-        self.newest = 0
-
-    def add(self, entries: Iterable[tuple[str, os.stat_result | None]]) -> None:
-        lines = []
-        for name, status in entries:
-            if status is None or status.st_mode & 0o170000 == 0o040000:
-                # A directory's time also moves with files that are ignored.
-                lines.append(f"{name}\0{status is None}")
-            else:
-                self.newest = max(self.newest, status.st_ctime_ns)
-                lines.append(f"{name}\0{status.st_ino} {status.st_size} {status.st_ctime_ns}")
-        self.digest.update(os.fsencode("\0".join(lines)))
-
-
-def _statuses(places: Iterable[str]) -> Iterator[tuple[str, os.stat_result | None]]:
-    """Of each place and all below it. One that ends in "/." stands for its own files only."""
-    for place in places:
-        pending, seen = [place], set()
-        for path in pending:
-            try:
-                status = os.stat(path)
-            except OSError:
-                yield path, None
-                continue
-            yield path, status
-            descend = path is place or not place.endswith("/.")
-            if descend and status.st_mode & 0o170000 == 0o040000 and status.st_ino not in seen:
-                seen.add(status.st_ino)
-                with suppress(OSError):
-                    pending += [f"{path}/{name}" for name in sorted(os.listdir(path))]
-
-
 class Memo:
     def __init__(self, project: Project, request: Any, skip: Iterable[Path]) -> None:
         """Looks at the working tree now, so that an edit during the build spoils the memo."""
         self._began = time.time_ns()
-        self._tree = _Stamp()
+        self._tree = Stamp()
         self._tree.add(working_tree_files(project.root, [*skip, cache_home(), data_home()]))
-        self._tree.add(_statuses([str(project.directory), *host_programs().values()]))
+        self._tree.add(statuses([str(project.directory), *host_programs().values()]))
         environment = [os.environ.get(name) for name in _ENVIRONMENT]
         self._request = hash_document("build-request", [__version__, request, environment])
         place = hash_document("build-place", [str(project.ebuild.path), self._request])
-        self._path = cache_home() / "builds-1" / place
+        self._path = cache_home() / "builds-2" / place
 
     def _stamp(self, watched: list[str]) -> tuple[str, int]:
-        others = _Stamp()
-        others.add(_statuses(place for place in watched if place[0] != "$"))
+        others = Stamp()
+        others.add(statuses(place for place in watched if place[0] != "$"))
         others.add((f"{n}={os.environ.get(n[1:])!r}", None) for n in watched if n[0] == "$")
         digest = self._tree.digest.hexdigest() + others.digest.hexdigest()
         return digest, max(self._tree.newest, others.newest)

@@ -1,15 +1,20 @@
 """What a memo has to watch."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..config.host import REPOSITORY_VARIABLES
 from ..system import System
-from ..system.git_version import git_files
 from ..system.hosttools.probing import overrides_file
+from ..system.visible import profile_entries
 from ..util.locations import shipped
 
 
-def watched_places(system: System) -> list[str]:
+def _with_entries(directory: Path) -> list[str]:
+    return [f"{directory}/.", *(str(p) for p in profile_entries(directory) if p.is_dir())]
+
+
+def watched_places(system: System, read_by_keys: Iterable[Path]) -> list[str]:
     """The files outside the project and the store that the plan and the keys have read.
 
     ``$NAME`` stands for a variable of the environment.
@@ -25,7 +30,8 @@ def watched_places(system: System) -> list[str]:
     places += (
         [str(t.origin) for t in system.host_tools.all() if t.origin] if system.host_tools else []
     )
-    places += git_files(system.project.root) if system.uses_git else []
+    places += sorted(map(str, read_by_keys))
+    places += [str(system.package_directory)] if system.binaries else []
     staged = system.directory
     places += [str(system.host.directory or "/etc/portage")]
     places += map(str, system.variables.files)
@@ -38,12 +44,8 @@ def watched_places(system: System) -> list[str]:
     places += ["/var/cache/edb/counter"] * (system.build_host is not None)
     for origin in system.origins.values():
         if origin.key is None:
-            parts = (
-                "eclass",
-                "include",
-                "metadata/layout.conf",
-                "profiles/.",
-                *system.catalog.asked,
-            )
+            parts = ("eclass", "include", "metadata/layout.conf", *system.catalog.asked)
             places += [f"{origin.path}/{part}" for part in parts]
-    return places + [f"{d}/." for d, _ in system.variables.profiles if not d.is_relative_to(staged)]
+            places += _with_entries(origin.path / "profiles")
+    profiles = (d for d, _ in system.variables.profiles if not d.is_relative_to(staged))
+    return places + [place for directory in profiles for place in _with_entries(directory)]

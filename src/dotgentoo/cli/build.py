@@ -40,10 +40,9 @@ def _build(
         accept_changes(plan := plan_of(system, settings), accepted_kinds(options))
         manner, caches = manner_of(system, options), caches_for(store, options)
         kind = StageBuilder if stage else PrefixBuilder
-        artifact = kind(system, plan, store, options.backend, manner, caches).build_artifact(
-            options.tag
-        )
-        memo.note(artifact, watched_places(system))
+        builder = kind(system, plan, store, options.backend, manner, caches)
+        artifact = builder.build_artifact(options.tag)
+        memo.note(artifact, watched_places(system, builder.read))
         return artifact
 
 

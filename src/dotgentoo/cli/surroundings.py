@@ -4,9 +4,10 @@ import codecs
 import os
 import sys
 from contextlib import suppress
+from typing import Any
 
 
-def _unencodable(error: UnicodeError) -> tuple[str | bytes, int]:
+def _unencodable(error: Any) -> tuple[str | bytes, int]:
     """The bytes of a file's name are printed as they are."""
     try:
         return codecs.lookup_error("surrogateescape")(error)

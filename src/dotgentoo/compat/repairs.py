@@ -3,7 +3,9 @@
 These patch pkgcore, so they belong in a process of its own: see ``launcher``.
 """
 
+import copy
 import os
+import shlex
 import sys
 from contextlib import suppress
 from typing import Any
@@ -162,6 +164,24 @@ def record_dependencies_despite_nodeps() -> None:
     replace(choice_point, "_reset_iters", skip_dependencies)
 
 
+@repair
+def _keep_partial_downloads_apart() -> None:
+    """Without sums, pkgcore takes whatever has the name for the whole file."""
+    from pkgcore.fetch import custom, fetchable
+
+    @wrapping(custom.fetcher, "fetch")
+    def fetch(stock: Any, self: Any, target: Any) -> Any:
+        if target.chksums or os.path.exists(whole := os.path.join(self.distdir, target.filename)):
+            return stock(self, target)
+        with suppress(FileNotFoundError):
+            os.unlink(partial := f"{whole}.__download__")
+        careful = copy.copy(self)
+        discard = f"rm -f -- {shlex.quote(partial)}".replace("%", "%%")
+        careful.command = careful.resume_command = f"({self.command}\n) || {discard}"
+        os.replace(stock(careful, fetchable(os.path.basename(partial), target.uri, {})), whole)
+        return whole
+
+
 def apply_all(root: str) -> None:
     _own_all_files()
     _fail_after_die()
@@ -173,6 +193,7 @@ def apply_all(root: str) -> None:
     _run_tests_when_asked()
     _keep_extended_attributes()
     _end_the_world_files_last_line()
+    _keep_partial_downloads_apart()
     if root := root.rstrip("/"):
         from . import root_repairs
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -34,7 +35,7 @@ def _in_portage_order(entries: list[Entry], package: Any) -> list[Entry]:
     """Weakest first. Among equals the nearest version wins, then the atom that was read first."""
     if len(entries) < 2:
         return entries
-    atoms = list(dict.fromkeys(entry.atom for entry in entries))
+    order = {text: n for n, text in enumerate(dict.fromkeys(entry.atom for entry in entries))}
     bounds = {
         entry.atom: VersionedCPV(entry.restriction.cpvstr)
         for entry in entries
@@ -42,13 +43,17 @@ def _in_portage_order(entries: list[Entry], package: Any) -> list[Entry]:
     }
     here = VersionedCPV(package.cpvstr)
 
+    ascending = sorted(bounds.values())
+
     def distance(text: str) -> int:
+        """How many other bounds lie between this one and the package's version."""
         if text not in bounds:
             return 0
-        low, high = sorted((bounds[text], here))
-        return sum(low <= other <= high and other != bounds[text] for other in bounds.values())
+        if bounds[text] <= here:
+            return bisect_right(ascending, here) - bisect_right(ascending, bounds[text])
+        return bisect_left(ascending, bounds[text]) - bisect_left(ascending, here)
 
-    return sorted(entries, key=lambda e: (specificity(e), -distance(e.atom), -atoms.index(e.atom)))
+    return sorted(entries, key=lambda e: (specificity(e), -distance(e.atom), -order[e.atom]))
 
 
 class Table:

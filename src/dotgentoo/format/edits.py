@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ..util.errors import InputError
 from ..util.files import write_atomically
@@ -22,15 +24,31 @@ def rewrite(path: Path, change: Callable[[str], str]) -> None:
     write_atomically(path.resolve(), change(text).encode(encoding, errors))
 
 
-def edit_line(path: Path, number: int, change: Callable[[str], str]) -> None:
-    def change_one(text: str) -> str:
+class LineEdit(NamedTuple):
+    path: Path
+    number: int
+    change: Callable[[str], str]
+
+    def __call__(self) -> None:
+        edit_lines([self])
+
+
+def edit_lines(edits: Iterable[LineEdit]) -> None:
+    """Each file is written once."""
+
+    def apply(own: list[LineEdit], text: str) -> str:
         lines = _LINE.findall(text)
-        line, ending = lines[number - 1]
-        mark = "\ufeff" * line.startswith("\ufeff")
-        lines[number - 1] = mark + change(line.removeprefix(mark)), ending
+        for _, number, change in own:
+            line, ending = lines[number - 1]
+            mark = "\ufeff" * line.startswith("\ufeff")
+            lines[number - 1] = mark + change(line.removeprefix(mark)), ending
         return "".join(line + ending for line, ending in lines)
 
-    rewrite(path, change_one)
+    by_file: dict[Path, list[LineEdit]] = {}
+    for edit in edits:
+        by_file.setdefault(edit.path, []).append(edit)
+    for path, own in by_file.items():
+        rewrite(path, partial(apply, own))
 
 
 def append_lines(path: Path, lines: Iterable[str]) -> None:

@@ -8,9 +8,11 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ..format.edits import LineEdit, edit_lines
 from ..util.files import opened
 from ..util.text import encoding_of
 from .findings import Finding
+from .layout import CrlfEbuild
 from .static import static_findings
 from .subject import Subject
 
@@ -20,7 +22,7 @@ Wants = Callable[[str, Path], bool]
 
 def fix(directory: Path, ebuild: Path | None, wants: Wants) -> list[Finding]:
     """Returns what was mended."""
-    mended: list[Finding] = []
+    mended: dict[Finding, None] = {}
     with opened(directory, os.O_RDONLY) as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         while True:
@@ -31,14 +33,15 @@ def fix(directory: Path, ebuild: Path | None, wants: Wants) -> list[Finding]:
                 if finding.fix and finding not in mended
                 if wants(type(finding).__name__, finding.path)
             ]
-            # Edits within a line move nothing. After any other, the files are read afresh.
-            in_line = [f for f in pending if type(f).__name__ in ("StrayToken", "ContinuationLine")]
             if not pending or not all(map(subject.contains, directory.glob("**/layout.conf"))):
-                return mended
-            for finding in in_line or pending[:1]:
-                assert finding.fix is not None
-                finding.fix()
-                mended.append(finding)
+                return list(mended)
+            # These move nothing. After any other fix, the files are read afresh.
+            batch = [f for f in pending if isinstance(f.fix, LineEdit) or isinstance(f, CrlfEbuild)]
+            fixes = [finding.fix for finding in batch or pending[:1] if finding.fix]
+            edit_lines(fix for fix in fixes if isinstance(fix, LineEdit))
+            for other in (fix for fix in fixes if not isinstance(fix, LineEdit)):
+                other()
+            mended |= dict.fromkeys(batch or pending[:1])
 
 
 def _files(top: Path) -> dict[str, tuple[int, bytes]]:

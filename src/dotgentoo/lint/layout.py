@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ..format.ebuilds import REPOSITORY_PARTS, live_rank
-from ..format.edits import append_lines, edit_line, rewrite
+from ..format.edits import LineEdit, append_lines, rewrite
 from ..format.entries import DIRECTORIES, FILES
 from ..format.layout import Layout
 from ..format.lock import LOCK_FILE
@@ -210,7 +210,7 @@ def _make_thin(manifest: Path, layout: Layout) -> None:
 def _set_key(repository: Path, layout: Layout, key: str, value: str) -> None:
     if old := layout.find(key):
         pattern = re.compile(r"=.*?(?=\s+#|$)")
-        edit_line(old.path, old.line, lambda line: pattern.sub(lambda _: f"= {value}", line, 1))
+        LineEdit(old.path, old.line, lambda line: pattern.sub(lambda _: f"= {value}", line, 1))()
     else:
         append_lines(repository / "metadata/layout.conf", [f"{key} = {value}"])
 

@@ -1,10 +1,9 @@
 """The checks that only read files. They run no bash and contact nobody."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
-from ..format.edits import edit_line
+from ..format.edits import LineEdit
 from . import ebuilds, entries, groups, layout, overlays
 from .findings import Finding
 from .subject import Subject
@@ -18,7 +17,7 @@ _LINE_FIXES: dict[str, Callable[[str], str]] = {
 def _from_reading(subject: Subject) -> Iterator[Finding]:
     for kind, message, path, line, remedy, _ in subject.problems:
         change = _LINE_FIXES.get(kind)
-        fix = partial(edit_line, path, line, change) if change and line else None
+        fix = LineEdit(path, line, change) if change and line else None
         yield Finding.kinds[kind](path, line, message, remedy, fix)
 
 

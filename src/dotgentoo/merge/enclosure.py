@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..system import System
 from ..util.errors import DotgentooError
-from ..util.files import held_locks, make_readable_directory
+from ..util.files import held_locks, make_readable_directory, within
 from ..util.namespaces import command_for
 
 _FROM_HOST = ("/dev", "/proc", "/sys")
@@ -63,6 +63,8 @@ def _binds(system: System, tree: Tree) -> dict[Path, bool]:
     readable += [directory for directory, _ in system.variables.profiles]
     readable += filter(None, [system.host.directory, system.own_keys])
     if system.place.is_stage:
+        linked = filter(Path.exists, system.linked_outside)
+        readable += [path for path in linked if not os.path.lexists(within(system.root, path))]
         writable += [system.distdir, system.build_directory]
         for directory in writable:
             make_readable_directory(directory)

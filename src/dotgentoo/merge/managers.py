@@ -27,7 +27,7 @@ BACKENDS = ("pkgcore", "portage")
 # only what its key covers, and what says where to fetch from or how fast to build.
 _HARMLESS = re.compile(
     r"DISTDIR|FEATURES|GENTOO_MIRRORS|(FETCH|RESUME)COMMAND\w*|GNUMAKEFLAGS|MAKEOPTS|NINJAOPTS"
-    r"|HOME|LANG|LC_\w+|LD_LIBRARY_PATH|LOGNAME|NO_?COLOR|PATH|TERM|TMPDIR|USER|SSH_AUTH_SOCK"
+    r"|HOME|LD_LIBRARY_PATH|LOGNAME|NO_?COLOR|PATH|TERM|TMPDIR|USER|SSH_AUTH_SOCK"
     r"|(?i:\w+_proxy)|SSL_CERT_\w+|GIT_SSL_\w+|PORTAGE_(NICENESS|TMPDIR)|(PYENV|RUSTUP)_\w+"
     r"|CCACHE_DIR"
 )
@@ -134,7 +134,7 @@ class Portage(Manager):
         if self._cached:
             options.append("--ignore-default-opts")
             inherited = {name: os.environ[name] for name in filter(_HARMLESS.fullmatch, inherited)}
-            variables |= {"BINPKG_FORMAT": "xpak", "BINPKG_COMPRESS": "bzip2"}
+            variables |= {"BINPKG_FORMAT": "xpak", "BINPKG_COMPRESS": "bzip2", "LANG": "C.UTF-8"}
         else:
             options += [f"--{kind}-exclude={system.target.key}" for kind in ("usepkg", "buildpkg")]
         if self._cached or not self._leaves_binaries_to_emerge():

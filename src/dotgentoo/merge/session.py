@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +17,11 @@ from ..util.files import scratch_directory, within
 from ..util.logs import last_words
 from .binaries import binary_job, refresh_keys, remedy_for
 from .display import Display
+from .distdir import downloading
 from .enclosure import Tree, enclosed
 from .logs import Output, failure, following, notices, unknown_commands
 from .managers import Job, Manager, Pkgcore, Portage, Request, pin_plan
+from .paths import refuse_unusable_paths
 from .precedence import Task, tasks_of
 from .scheduler import Limits, Outcome, Scheduler, can_overlap
 from .workers import Worker
@@ -59,6 +61,7 @@ class Session:
         self.display.total, self.display.is_numbered = len(self.tasks), not cached
         if backend != "portage" and system.place.is_entered:
             raise InputError("a stage builds with its own Portage", remedy="leave out --with")
+        refuse_unusable_paths(system, plan, backend)
         self._backend = backend
         self._rescue = manner.rescue
         self._entry: list[str] = []
@@ -181,7 +184,7 @@ class Session:
         if binary := task.step.binary_package:
             binary.fetch()
         elif lacks_distfiles(task.step, self.system):
-            with open("/dev/null", "wb") as log:
+            with downloading(self.system, task.step), open("/dev/null", "wb") as log:
                 request = self._manager.to_fetch(task.step)
                 self._workers[self._manager, "fetch"].run(request, log, lambda event: None)
 
@@ -211,7 +214,15 @@ class Session:
             with scratch_directory(self.system.directory, "binary-") as directory:
                 job = binary_job(self.system, binary, directory)
                 return self._merge(self._portage, task, job, log, wait_for_turn)
-        return self._merge(self._manager, task, job, log, wait_for_turn)
+        with ExitStack() as held:
+            if not job.from_binary:
+                held.enter_context(downloading(self.system, task.step))
+
+            def when_built() -> None:
+                held.close()
+                wait_for_turn()
+
+            return self._merge(self._manager, task, job, log, when_built)
 
     def _merge(
         self, manager: Manager, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]

@@ -40,6 +40,9 @@ def _describe(name: str, origin: Origin, path: Path, main: str, notify: Notify) 
     if not os.path.isdir(path / "profiles"):
         message = f"{name} is not an ebuild repository: it has no profiles directory"
         raise InputError(message, path=path, remedy=f"name one with --repo {name}=PATH")
+    if not str(path).isprintable():
+        message = "a repository's path must be UTF-8, without control characters"
+        raise InputError(message, path=path, remedy="rename it")
     layout = read_layout(path, [])
     # Portage goes by the name that a repository gives itself.
     own_name = layout.name.value if layout.name else name

@@ -1,4 +1,4 @@
-"""Copies a project's ebuilds, eclasses and profiles as the plain text that bash and pkgcore want."""
+"""Copies ebuilds, eclasses and profiles as the plain text that bash and pkgcore want."""
 
 from pathlib import Path
 

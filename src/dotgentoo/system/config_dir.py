@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..config.host import is_gentoo
 from ..config.makeconf import render, stack
 from ..config.tables import specificity
-from ..format.entries import FILES, Entry, PackageSettings, collapse, merge_by_atom
+from ..format.entries import Entry, PackageSettings, collapse, merge_by_atom
 from ..util.files import make_readable_directory, within, write_readable
 from ..util.locations import cache_home
 from .ccache import cached_compilers, ccache_directory
@@ -18,6 +18,7 @@ from .furnishing import tools_in_use
 from .installed import Supplied
 from .package_files import write_env_and_patches
 from .place import is_plain
+from .visible import linked_entries
 
 if TYPE_CHECKING:
     from .system import System
@@ -26,20 +27,6 @@ if TYPE_CHECKING:
 MARKER = "dotgentoo/config-format"
 #: Has the host's programs under the names that they have on Gentoo.
 ALIASES = "dotgentoo/aliases"
-#: Leads to a root whose own path would not survive in a Makefile or a search path.
-_ROOT_ALIAS = "dotgentoo/root-alias"
-_WRITTEN_HERE = {
-    *FILES,
-    "make.conf",
-    "make.profile",
-    "repos.conf",
-    "dotgentoo",
-    "env",
-    "etc",
-    "share",
-    "usr",
-    "var",
-}
 # What a host that is not Gentoo, or a user without root rights, cannot offer.
 _NO_PRIVILEGES = (
     "-ipc-sandbox -mount-sandbox -network-sandbox -news -pid-sandbox -userfetch -userpriv -usersync"
@@ -52,6 +39,16 @@ def build_path(system: "System") -> str:
     own = [f"{system.root}/{part}" for part in ("usr/bin", "usr/sbin", "bin", "sbin")]
     own[:0] = map(str, filter(None, [cached_compilers(system)]))
     return os.pathsep.join([*own, system.host_tools.prober.path, str(system.directory / ALIASES)])
+
+
+def _plain_name(system: "System", name: str, path: Path) -> str:
+    """A link for a path that would not survive in a Makefile, a search path or a FETCHCOMMAND."""
+    if is_plain(path):
+        return str(path)
+    if not os.path.lexists(link := system.directory / "dotgentoo/links" / name):
+        make_readable_directory(link.parent)
+        link.symlink_to(path)
+    return str(link)
 
 
 def _variables(system: "System") -> dict[str, str]:
@@ -75,13 +72,18 @@ def _variables(system: "System") -> dict[str, str]:
         features += " nostrip"  # Portage needs scanelf to find what to strip.
     ours = {"ROOT": str(root), "DOTGENTOO_PACKAGE_ROOT": str(system.package_root)}
     if not (is_plain(root) or system.place.is_entered):
-        ours["DOTGENTOO_ROOT_ALIAS"] = str(system.directory / _ROOT_ALIAS)
+        ours["DOTGENTOO_ROOT_ALIAS"] = _plain_name(system, "root", root)
+    if not is_plain(system.distdir) or "DISTDIR" in os.environ:
+        ours["DISTDIR"] = _plain_name(system, "distfiles", system.distdir)
     ours["DOTGENTOO_PROJECT"] = system.project.cpv
     ours |= system.checkout.variables if system.checkout else {}
     if system.place.is_entered:
         ours |= {"ROOT": "/", "DISTDIR": "/var/cache/distfiles"}
     if system.place.is_stage:
-        ours |= {"DISTDIR": str(system.distdir), "PORTAGE_TMPDIR": str(system.build_directory)}
+        ours |= {
+            "DISTDIR": _plain_name(system, "distfiles", system.distdir),
+            "PORTAGE_TMPDIR": str(system.build_directory),
+        }
     if system.place.is_prefix:
         ours |= {"ROOT": "/", "EPREFIX": str(root)}
     if system.place.is_guest_prefix:
@@ -112,7 +114,11 @@ def _repos_conf(system: "System") -> str:
     repositories = system.repositories
     text = f"[DEFAULT]\nmain-repo = {repositories.main.name}\n"
     for priority, repository in enumerate(reversed(repositories.all), 1):
+        # Portage would take a % for the start of a variable.
         location = str(repository.path)
+        location = (
+            _plain_name(system, str(priority), repository.path) if "%" in location else location
+        )
         text += f"\n[{repository.name}]\nlocation = {location}\n"
         text += f"priority = {priority}\nauto-sync = no\n"
         if (
@@ -175,15 +181,13 @@ def write_config(system: "System", directory: Path) -> None:
     write_package_files(system, directory, PackageSettings())
     if host := system.host.directory:
         # patches, sets, bashrc and the like apply as they are.
-        for name in sorted(set(os.listdir(host)) - _WRITTEN_HERE):
-            (directory / name).symlink_to(host / name)
+        for path in linked_entries(host):
+            (directory / path.name).symlink_to(path)
     write_env_and_patches(system, directory)
     # With this link the directory also serves as PORTAGE_CONFIGROOT.
     make_readable_directory(directory / "etc")
     (directory / "etc/portage").symlink_to("..")
     make_readable_directory(directory / "dotgentoo/empty")
-    if not is_plain(system.root):
-        (directory / _ROOT_ALIAS).symlink_to(system.root)
     description = {
         "repositories": system.repositories.all,
         "mirrors": system.mirrors,

@@ -134,9 +134,8 @@ def prepare_root(system: System) -> None:
         for directory in (system.build_directory, cache_home() / "distfiles"):
             directory.mkdir(parents=True, exist_ok=True)
     # Portage would create it, but pkgcore does not.
-    if distdir := system.variables.make_conf.get("DISTDIR"):
-        with suppress(OSError):
-            os.makedirs(distdir, exist_ok=True)
+    with suppress(OSError):
+        os.makedirs(system.distdir, exist_ok=True)
 
 
 def prepare_for_stock_tools(system: System) -> None:

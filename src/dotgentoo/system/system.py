@@ -107,6 +107,8 @@ class System:
             )
         #: Whether the project's build asks git for its version. Known once there is a snapshot.
         self.uses_git = False
+        #: Where the snapshot's links lead outside it.
+        self.linked_outside: list[Path] = []
         self._supplied: dict[str, list[Supplied]] = {}
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
         self.catalog = Catalog(repositories.all, self.mirrors)
@@ -381,7 +383,7 @@ class System:
         from .config_dir import write_config
 
         skip = (read_config().store, self.root, self.directory, cache_home(), data_home())
-        take_snapshot(self.project.root, self.package_root, skip, self.notify)
+        self.linked_outside = take_snapshot(self.project.root, self.package_root, skip, self.notify)
         self.uses_git = asks_git(self.package_root, self.project.ebuild.path.resolve().parent)
         if self.checkout and self.uses_git:
             add_repository(self.checkout, self.package_root)

@@ -3,65 +3,22 @@
 import os
 import shutil
 import stat
-import subprocess
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 
 from .errors import Notify, ignore
 from .files import make_readable_directory
-from .git import git_environment
+from .working_tree import ANNEX_OBJECTS, working_tree_files
 
-
-def _git_files(directory: Path, notify: Notify) -> list[str] | None:
-    """Tracked and new files, but not ignored ones. None where git has no say."""
-    if shutil.which("git") is None or not any(
-        os.path.lexists(place / ".git") for place in (directory, *directory.parents)
-    ):
-        return None
-    git = ["git", "-c", "core.fsmonitor=false", "--no-optional-locks"]
-    result = subprocess.run(
-        [*git, "ls-files", "-z", "--cached", "--others", "--exclude-standard"],
-        cwd=directory,
-        env=git_environment(),
-        capture_output=True,
-    )
-    if result.returncode != 0:
-        reason = os.fsdecode(result.stderr).strip().partition("\n")[0]
-        notify(f"git cannot list {directory}, so ignored files are copied too: {reason}")
-        return None
-    # Nothing is listed in a directory that an outer repository ignores.
-    names = {name.rstrip("/") for name in os.fsdecode(result.stdout).split("\0")} - {"", "."}
-    return sorted(names) or None
-
-
-def working_tree_files(
-    top: Path, skip: Collection[Path] = (), notify: Notify = ignore
-) -> Iterator[tuple[str, os.stat_result]]:
-    """The files, links and directories that make up a project, relative to ``top``."""
-    real_top = top.resolve()
-    skipped = tuple(
-        f"{real.relative_to(real_top)}/"
-        for path in skip
-        if (real := path.resolve()) != real_top and real.is_relative_to(real_top)
-    )
-    pending = [""]
-    while pending:
-        prefix = pending.pop()
-        directory = top / prefix
-        # Below the top, git is asked again only by submodules and nested clones.
-        asks_git = not prefix or os.path.lexists(directory / ".git")
-        names = _git_files(directory, notify) if asks_git else None
-        for name in sorted(os.listdir(directory)) if names is None else names:
-            relative = prefix + name
-            if name == ".git" or f"{relative}/".startswith(skipped):
-                continue
-            try:
-                status = os.lstat(f"{top}/{relative}")
-            except (FileNotFoundError, NotADirectoryError):
-                continue  # Deleted, and not yet committed.
-            if stat.S_ISDIR(status.st_mode):
-                pending.append(f"{relative}/")
-            yield relative, status
+_MAX_POINTER_BYTES = 1024
+_ANNEX = "git-annex has no content here for {}; run git annex get, or datalad get"
+_LFS = "only a Git LFS pointer is here for {}; run git lfs pull"
+#: How the stand-in for a large file starts, with what to say of it.
+_POINTERS = {
+    b"version https://git-lfs.github.com/spec/": _LFS,
+    f"/{ANNEX_OBJECTS}".encode(): _ANNEX,
+}
+_MAX_NAMED = 10
 
 
 def _copy_file(source: Path, target: Path, status: os.stat_result) -> None:
@@ -71,31 +28,56 @@ def _copy_file(source: Path, target: Path, status: os.stat_result) -> None:
     os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
+def _pointer_kind(path: Path, status: os.stat_result) -> str | None:
+    content = path.read_bytes() if status.st_size <= _MAX_POINTER_BYTES else b""
+    return next((kind for start, kind in _POINTERS.items() if content.startswith(start)), None)
+
+
+def _report(absent: dict[str, list[str]], notify: Notify) -> None:
+    for kind, names in absent.items():
+        more = f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED)
+        notify(f"warning: {kind.format(', '.join(names[:_MAX_NAMED]) + more)}")
+
+
 def take_snapshot(
     top: Path, destination: Path, skip: Collection[Path] = (), notify: Notify = ignore
-) -> None:
-    """Copy a working tree. Links stay links, so nothing private becomes readable through one."""
+) -> list[Path]:
+    """Copy a working tree, and return where its links lead outside it.
+
+    Links stay links, so nothing private becomes readable through one.
+    """
     real_top = top.resolve()
     make_readable_directory(destination)
     links: dict[Path, str] = {}
+    absent: dict[str, list[str]] = {}
     for relative, status in working_tree_files(top, [*skip, destination], notify):
-        source, target = real_top / relative, destination / relative
+        source, target, kind = real_top / relative, destination / relative, None
         # git still lists the files of a directory that has since become a link.
         if links and not links.keys().isdisjoint(target.parents):
             continue
         make_readable_directory(target if stat.S_ISDIR(status.st_mode) else target.parent)
         if stat.S_ISREG(status.st_mode):
             _copy_file(source, target, status)
+            kind = _pointer_kind(source, status)
         elif stat.S_ISLNK(status.st_mode):
             links[target] = os.readlink(source)
+            kind = _ANNEX if ANNEX_OBJECTS in links[target] else None
+        if kind:
+            absent.setdefault(kind, []).append(relative)
+    _report(absent, notify)
+    outside = set()
     for target, text in links.items():
         source = real_top / target.relative_to(destination)
         aim = Path(os.path.normpath(source.parent / text))
-        inside = aim.is_relative_to(real_top)
-        if inside and not os.path.isabs(text):
-            target.symlink_to(text)
+        if not aim.is_relative_to(real_top):
+            outside.add(aim)
+            target.symlink_to(aim)
         else:
-            target.symlink_to(os.path.relpath(aim, source.parent) if inside else aim)
+            # By way of the checkout's own name, even a relative link would leave the copy.
+            way = os.path.normpath(source.parent.relative_to(real_top) / text)
+            leaves = way.startswith(("/", "../"))
+            target.symlink_to(os.path.relpath(aim, source.parent) if leaves else text)
+    return sorted(outside)
 
 
 def copy_readable(source: Path, destination: Path) -> None:

@@ -26,7 +26,7 @@ _COMMENT = re.compile(r"(?:^|\s)#")
 #: What ``decode`` leaves of bytes that are not text.
 UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
-codecs.register_error("mark", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
+codecs.register_error("mark", lambda error: ("\udcff", error.end))
 
 
 class Line(NamedTuple):
@@ -49,10 +49,11 @@ def encoding_of(data: bytes) -> str:
     start = data[:_SAMPLE_BYTES]
     if b"\0" not in start:
         return "utf-8"
-    if len(data) % 4 == 0:
-        for encoding, highest in (("utf-32-le", start[3::4]), ("utf-32-be", start[::4])):
-            if not any(highest) and start[:4].strip(b"\0") and start[:4].count(0) >= 2:
-                return encoding
+    if len(data) % 4 == 0 and any(start[:4]):
+        if start[2:4] == b"\0\0" and not any(start[3::4]):
+            return "utf-32-le"
+        if start[:2] == b"\0\0" and not any(start[::4]):
+            return "utf-32-be"
     little, big = start[1::2].count(0), start[::2].count(0)
     if len(data) % 2 == 0 and (start[:2].count(0) == 1 or abs(little - big) * 4 >= len(start)):
         return "utf-16-le" if little > big else "utf-16-be"
