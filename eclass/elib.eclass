@@ -44,18 +44,20 @@ _elib_load() {
 	local _elib_name _elib_top _elib_file _elib_found=() _elib_names=() _elib_had=()
 	for _elib_name in "${_ELIB_LOADED[@]}"; do
 		[[ ${_elib_name} == "${1}" ]] && return 0
-		[[ ${_elib_name#*/} == "${1}" ]] && _elib_had+=( "${_elib_name}" )
+		[[ ${_elib_name##*/} == "${1}" ]] && _elib_had+=( "${_elib_name}" )
 	done
 
 	for _elib_top in "${_ELIB_REPOSITORIES[@]}"; do
-		for _elib_file in "${_elib_top}"/include/elib/*/"${1#*/}.elib"; do
+		[[ -d ${_elib_top}/include/elib ]] || continue
+		while IFS= read -r -d '' _elib_file; do
 			_elib_name=${_elib_file#"${_elib_top}"/include/elib/}
 			_elib_name=${_elib_name%.elib}
 			[[ -f ${_elib_file} && ( ${1} != */* || ${1} == "${_elib_name}" ) ]] || continue
 			has "${_elib_name}" "${_elib_names[@]}" && continue
 			_elib_found+=( "${_elib_file}" )
 			_elib_names+=( "${_elib_name}" )
-		done
+		done < <(find -L "${_elib_top}/include/elib" -mindepth 2 -name files -prune \
+			-o -name "${1##*/}.elib" -print0 | sort -z)
 	done
 	[[ ${#_elib_names[@]} -gt 1 ]] && die "elib ${1} is ambiguous: write one of ${_elib_names[*]}"
 	[[ ${#_elib_had[@]} -gt 0 ]] && return 0
@@ -97,7 +99,7 @@ elib() {
 	local _elib_wanted
 	[[ ${#} -gt 0 ]] || die "elib needs a name"
 	for _elib_wanted; do
-		[[ ${_elib_wanted} =~ ^([[:alnum:]_][[:alnum:]_.+-]*/)?[[:alnum:]_][[:alnum:]_.+-]*$ ]] ||
+		[[ ${_elib_wanted} =~ ^([[:alnum:]_][[:alnum:]_.+-]*/)*[[:alnum:]_][[:alnum:]_.+-]*$ ]] ||
 			die "invalid elib name: ${_elib_wanted}"
 	done
 

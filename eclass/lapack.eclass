@@ -76,7 +76,8 @@ unset -f _lapack_set_globals
 # lapacke.pc in ${T}/pkgconfig, and put that directory first in
 # PKG_CONFIG_PATH.  If blas.eclass is inherited too, set that up as well.
 # Do nothing when a binary package is merged.  An ebuild with its own
-# pkg_setup, or with a later eclass that exports one, must call this.
+# pkg_setup, or with another eclass that exports one, should call this.
+# If it does not, Portage and pkgcore run this after its pkg_setup.
 lapack_pkg_setup() {
 	_linalg_setup
 }

@@ -222,6 +222,7 @@ _linalg_set_globals() {
 	declare -gr "${prefix}_USEDEP=${usedep// /,}" "_${prefix}_IMPLS=${impls[*]}" \
 		"_${prefix}_LANGUAGE=${language}" "_${prefix}_CONDITIONS=${conditions[*]}"
 	_linalg_reject_pairs
+	_linalg_add_hooks
 }
 
 # @FUNCTION: _linalg_find_pc
@@ -237,7 +238,7 @@ _linalg_find_pc() {
 	tried=
 	for name in "${words[@]//@/${2}}"; do
 		[[ " ${tried} " == *" ${name}.pc "* ]] || tried+="${tried:+ }${name}.pc"
-		for directory in lib "$(get_libdir)"; do
+		for directory in lib "$(get_libdir)" share; do
 			pc=${ESYSROOT%/}/usr/${directory}/pkgconfig/${name}.pc
 			[[ -f ${pc} ]] && return 0
 		done
@@ -273,7 +274,7 @@ _linalg_link() {
 			ln -sf "${pc}" "${T}/pkgconfig/${module}.pc" || die
 		elif [[ ${module} == "${kind}" || ${!language} == c ]]; then
 			_linalg_look_up "${chosen[0]}"
-			die "No ${module} of ${chosen[0]}: ${ESYSROOT%/}/usr/lib*/pkgconfig has none of" \
+			die "No ${module} of ${chosen[0]}: ${ESYSROOT%/}/usr/{lib*,share}/pkgconfig has none of" \
 				"${tried}; reinstall ${row[1]}"
 		fi
 	done
@@ -281,6 +282,28 @@ _linalg_link() {
 		PKG_CONFIG_PATH=${T}/pkgconfig${PKG_CONFIG_PATH:+:${PKG_CONFIG_PATH}}
 	fi
 	export PKG_CONFIG_PATH
+}
+
+# @FUNCTION: _linalg_serve_reflapack
+# @INTERNAL
+# @DESCRIPTION:
+# The reference LAPACK needs a library named libblas.  BLIS has to be
+# linked under that name, or a program would load the reference BLAS too.
+_linalg_serve_reflapack() {
+	local pcs=${T}/pkgconfig directory module text
+	[[ -e ${pcs}/blas.pc && -e ${pcs}/lapack.pc ]] && use blas_blis || return 0
+	text=$(< "${pcs}/blas.pc")
+	[[ ${text} == *-lblis* ]] || return 0
+
+	directory=/usr/$(get_libdir)/blas/blis
+	[[ -e ${ESYSROOT%/}${directory}/libblas.so ]] ||
+		die "blis with reflapack would load two BLAS, because BLIS is not installed as libblas;" \
+			"build sci-libs/blis with USE=eselect-ldso, or choose openblas or refblas"
+	local libs="-L${ESYSROOT%/}${directory} -Wl,-rpath,${EPREFIX}${directory} -lblas"
+	for module in blas cblas; do
+		rm -f "${pcs}/${module}.pc" || die
+		printf '%s\n' "${text//-lblis/"${libs}"}" > "${pcs}/${module}.pc" || die
+	done
 }
 
 # @FUNCTION: _linalg_setup
@@ -291,6 +314,28 @@ _linalg_setup() {
 	[[ ${MERGE_TYPE} == bin* ]] && return 0
 	_linalg_link blas cblas
 	_linalg_link lapack lapacke
+	if [[ " ${_BLAS_IMPLS} " == *" blis "* ]]; then
+		_linalg_serve_reflapack
+	fi
+	_LINALG_IS_SET_UP=1
+}
+
+# @FUNCTION: _linalg_add_hooks
+# @INTERNAL
+# @DESCRIPTION:
+# A later pkg_setup hides ours, so also set up from two hooks that Portage
+# and pkgcore call.  A bashrc may replace one; one that it has defined
+# already is kept.
+_linalg_add_hooks() {
+	local hook before
+	for hook in post_pkg_setup pre_src_configure; do
+		before=$(declare -f "${hook}")
+		[[ ${before} == *_linalg_setup* ]] && continue
+		eval "${hook}() {
+			[[ -n \${_LINALG_IS_SET_UP} ]] || _linalg_setup
+			${before#*$'\n'}
+		}"
+	done
 }
 
 # @FUNCTION: linalg_install_pc

@@ -121,7 +121,7 @@ class Keys:
                 package.path,
                 *(self._eclass(package, n) for n in sorted(package.inherited)),
             ],
-            "files": [package.path.with_name("files")],
+            "files": [package.path.with_name("files"), *self._eclass_files(package)],
             "elibs": [top / "include/elib" for top in self._tops(package)],
         }
         # Our own profile names the variables without reading the tree.
@@ -160,6 +160,13 @@ class Keys:
         own, *masters = self._homes(package)
         paths = (home / f"eclass/{name}.eclass" for home in (own, *reversed(masters)))
         return next(filter(Path.is_file, paths))
+
+    def _eclass_files(self, package: Source) -> list[Path]:
+        """What the groups of its eclasses have in ``files``."""
+        places = (
+            self._eclass(package, name).with_name("files") for name in sorted(package.inherited)
+        )
+        return [place for place in dict.fromkeys(places) if place.is_dir()]
 
     def _tops(self, package: Source) -> list[Path]:
         """Where it could load elibs from. Which ones it loads, only the build can tell."""

@@ -25,6 +25,8 @@ def run(options: Namespace) -> int:
             notify(
                 f"warning: {report.path}: not found, and not examined: {' '.join(report.missing)}"
             )
+        for copy in report.renamed:
+            notify(f"warning: {copy} is one more BLAS, but under names that replace no other's")
         for interface, chains in report.clashes:
             findings.append({"path": report.path, "interface": interface, "chains": chains})
             if options.format == "text":

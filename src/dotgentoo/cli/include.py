@@ -12,13 +12,13 @@ from .console import notify
 def _check(repository: Path, options: Namespace) -> int:
     from ..lint.groups import RefusedGroup, include_findings
     from ..lint.reporters import REPORTERS
-    from ..lint.stability import unstable_eclasses
+    from ..lint.stability import confirmed, unstable_eclasses
 
     findings = list(dict.fromkeys(include_findings(repository, keyring_of(options))))
     if options.no_exec or any(isinstance(finding, RefusedGroup) for finding in findings):
         notify("skipped the check that sources eclasses")
     else:
-        findings += unstable_eclasses(repository)
+        findings = [*confirmed(findings), *unstable_eclasses(repository)]
     results = sorted((f.result() for f in findings), key=lambda r: (r.path, r.line or 0, r.name))
     sys.stdout.write(REPORTERS[options.format]({repository: results}))
     if not results:

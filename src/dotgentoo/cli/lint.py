@@ -3,11 +3,13 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
+from ..config.host import gentoo_prefix, is_gentoo
 from ..format.reader import find_directory
 from ..lint import fixing
 from ..lint.findings import SEVERITIES, Result
 from ..lint.reporters import REPORTERS, shown
 from ..lint.selection import Selection, manual_of
+from ..lint.stability import confirmed
 from ..lint.static import static_findings
 from ..lint.subject import Subject
 from ..util.errors import InputError
@@ -28,11 +30,20 @@ def _quietly(message: str) -> None:
         notify(message)
 
 
+def _with_root(options: Namespace, directory: Path) -> Namespace:
+    """What a prefix cannot have, such as udev, is no fault of the project's."""
+    if options.root or options.prefix or options.config or is_gentoo() or gentoo_prefix():
+        return options
+    return Namespace(**vars(options) | {"root": directory / "dotgentoo/root"})
+
+
 def _lint(
     directory: Path, ebuild: Path | None, selection: Selection, options: Namespace
 ) -> list[Result]:
     subject = Subject(directory, ebuild, keyring_of(options))
     findings = static_findings(subject)
+    if not options.no_exec:
+        findings = confirmed(findings)
     results = [finding.result() for finding in findings]
     if options.no_exec:
         notify("skipped pkgcheck, and the checks that source ebuilds (--no-exec)")
@@ -44,7 +55,7 @@ def _lint(
         results += deep_results(
             subject.project,
             findings,
-            lambda p, place: open_for(p, options, place, _quietly),
+            lambda p, place: open_for(p, _with_root(options, place), place, _quietly),
             notify,
         )
     wanted = (

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..matrix.combinations import pairwise, sample, valid_rows
+from ..matrix.combinations import chosen_rows
 from ..matrix.runner import Matrix
 from ..store.sources import Sources
 from ..store.store import Store
@@ -13,13 +13,17 @@ from .console import notify, paint, print_json
 def run(options: Namespace) -> int:
     with Store(notify=notify) as store, system_of(options) as system:
         named = options.flags.replace(",", " ").split()
-        rows = valid_rows(system, list(dict.fromkeys(named)))
+        rows = chosen_rows(
+            system,
+            list(dict.fromkeys(named)),
+            in_pairs=options.pairwise,
+            size=options.sample,
+            seed=options.seed,
+        )
         if not rows:
             raise NoPlanError(
                 "REQUIRED_USE allows no combination", remedy="name more --flags, or set --use"
             )
-        rows = pairwise(rows) if options.pairwise else rows
-        rows = sample(rows, options.sample, options.seed) if options.sample else rows
         if options.in_stage and (options.scheduler or not options.output):
             remedy = "pass --output PKGDIR, and leave out --scheduler"
             raise InputError(

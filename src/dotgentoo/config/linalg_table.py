@@ -24,6 +24,12 @@ def implementations() -> tuple[Implementation, ...]:
     return tuple(Implementation(r[0], r[1], tuple(r[2].split(",")), r[5]) for r in rows)
 
 
+def is_choice(flag: str) -> bool:
+    """Whether a flag chooses an implementation. Results differ with it, so no plan undoes it."""
+    kind, _, name = flag.partition("_")
+    return kind in KINDS and any(row.name == name for row in implementations())
+
+
 def go_together(one: Implementation, other: Implementation) -> bool:
     """Whether one program can load both without getting an interface twice."""
     return one == other or set(one.gives).isdisjoint(other.gives)

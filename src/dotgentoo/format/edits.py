@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from ..util.errors import InputError
 from ..util.files import write_atomically
@@ -24,7 +24,8 @@ def rewrite(path: Path, change: Callable[[str], str]) -> None:
     write_atomically(path.resolve(), change(text).encode(encoding, errors))
 
 
-class LineEdit(NamedTuple):
+@dataclass(frozen=True)
+class LineEdit:
     path: Path
     number: int
     change: Callable[[str], str]
@@ -38,10 +39,10 @@ def edit_lines(edits: Iterable[LineEdit]) -> None:
 
     def apply(own: list[LineEdit], text: str) -> str:
         lines = _LINE.findall(text)
-        for _, number, change in own:
-            line, ending = lines[number - 1]
+        for edit in own:
+            line, ending = lines[edit.number - 1]
             mark = "\ufeff" * line.startswith("\ufeff")
-            lines[number - 1] = mark + change(line.removeprefix(mark)), ending
+            lines[edit.number - 1] = mark + edit.change(line.removeprefix(mark)), ending
         return "".join(line + ending for line, ending in lines)
 
     by_file: dict[Path, list[LineEdit]] = {}

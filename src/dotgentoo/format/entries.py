@@ -157,7 +157,10 @@ def _parse_line(kind: str, line: Line, problems: list[Problem], lenient: bool) -
     if kind in ("mask", "unmask"):
         if words:
             message = f"{' '.join(words)!r} after the atom is ignored"
-            problems.append(line.problem("StrayToken", message, "remove it", fatal=False))
+            remedy = "remove it"
+            if keywords := " ".join(w for w in words if re.fullmatch(r"~[\w*-]+|\*\*?", w)):
+                remedy = f"keywords go into package.accept_keywords, as: {text} {keywords}"
+            problems.append(line.problem("StrayToken", message, remedy, fatal=False))
         return Entry(text, restriction, (), line.path, line.number)
     try:
         return Entry(text, restriction, _tokens(kind, words), line.path, line.number)

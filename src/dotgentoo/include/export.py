@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..format import read_project
 from ..repos.flatten import copy_flattened, flatten
+from ..repos.groups import eclasses_in
 from ..repos.staging import repository_name, stage_repository
 from ..util import bash
 from ..util.errors import InputError, Notify
@@ -17,7 +18,7 @@ def _keep_used_shipped_eclasses(staged: Path, own: set[str]) -> None:
     ours = {path.stem: path for path in shipped("eclass").glob("*.eclass") if path.name not in own}
     scripts = [
         *staged.glob("*/*/*.ebuild"),
-        *(p for p in staged.glob("eclass/*") if p.stem not in ours),
+        *(p for p in staged.glob("eclass/*.eclass") if p.stem not in ours),
     ]
     used = {"elib"}
     for script in scripts:
@@ -51,7 +52,8 @@ def export(repository: Path, output: Path, keyring: Path | None, notify: Notify)
             flatten(repository, staged, keyring, notify)
         else:
             copy_flattened(repository, staged, keyring, notify)
-        own = (*repository.glob("eclass/*"), *repository.glob("include/eclass/*/*"))
-        _keep_used_shipped_eclasses(staged, {path.name for path in own})
+        _keep_used_shipped_eclasses(
+            staged, {path.name for path in eclasses_in(repository).values()}
+        )
         write_readable(staged / _MARKER, "1\n")
         replace_directory(staged, output)

@@ -13,6 +13,9 @@ from ..util.loader import Loaded, Loader
 
 #: A library that defines one of these implements the interface.
 _SYMBOLS = {"dgemm_": "BLAS", "cblas_dgemm": "BLAS", "dgesv_": "LAPACK"}
+#: Wheels rename their copies, which then cannot replace another's symbols.
+_RENAMED = ("dgemm_64_", "scipy_dgemm_", "scipy_dgemm_64_")
+_MODULE_DIRECTORIES = ("dist-packages", "site-packages")
 _STANDARD_NAME = re.compile(r"[a-z][a-z0-9_]*_|cblas_\w+|LAPACKE_\w+")
 
 
@@ -27,6 +30,8 @@ class Report(NamedTuple):
     clashes: list[Clash]
     #: Libraries that could not be found, and so were not examined.
     missing: list[str]
+    #: Further implementations, under other names.
+    renamed: list[Path]
 
 
 @cache
@@ -52,36 +57,66 @@ def _clashes(loaded: list[Loaded]) -> list[Clash]:
     return list(clashes.values())
 
 
-def _programs(loader: Loader, path: Path) -> Iterator[Path]:
+def _elf_files(parent: str, names: list[str]) -> list[Path]:
+    files = (Path(parent, name) for name in sorted(names))
+    return [f for f in files if not f.is_symlink() and os.access(f, os.R_OK) and is_elf(f)]
+
+
+def _in_environment(top: Path) -> Iterator[tuple[Path, list[Path]]]:
+    """All extension modules count as one process, since any two may be imported together."""
+    walked = sorted(os.walk(top))
+    # A wheel's own libraries are found through its modules.
+    files = [f for p, _, names in walked if not p.endswith(".libs") for f in _elf_files(p, names)]
+    modules = [f for f in files if f.suffix == ".so" and (f.suffixes[1:] or f.name[:3] != "lib")]
+    if modules:
+        yield top, modules
+    yield from ((file, [file]) for file in files if ".so" not in file.name)
+
+
+def _processes(loader: Loader, path: Path) -> Iterator[tuple[Path, list[Path]]]:
+    """Each with the files that it starts from."""
+    if path.name.startswith("python") and (path.parents[1] / "pyvenv.cfg").is_file():
+        path = path.parents[1]
     real = loader.resolve(path)
     if real.is_dir():
         for parent, directories, names in os.walk(real):
             directories.sort()
-            files = (Path(parent, name) for name in sorted(names))
-            yield from (
-                f for f in files if not f.is_symlink() and os.access(f, os.R_OK) and is_elf(f)
-            )
+            if os.path.basename(parent) in _MODULE_DIRECTORIES:
+                directories.clear()
+                yield from _in_environment(Path(parent))
+            else:
+                yield from ((file, [file]) for file in _elf_files(parent, names))
     elif is_elf(real):
-        yield path
+        yield path, [path]
     else:
         message = "not an ELF file" if real.exists() else "no such file"
         raise InputError(message, path=path, remedy="name a program, a library or a directory")
 
 
+def _report(loader: Loader, name: Path, files: list[Path]) -> Iterator[Report | InputError]:
+    loaded: list[Loaded] = []
+    missing: list[str] = []
+    for file in files:
+        try:
+            missing += loader.load(file, loaded)
+        except InputError as error:
+            yield error
+    if loaded:
+        blas = [each for each in loaded if each.elf.defines - {"dgesv_"}]
+        renamed = [each.path for each in blas if blas[1:] and each.elf.defines.isdisjoint(_SYMBOLS)]
+        yield Report(name, _clashes(loaded), list(dict.fromkeys(missing)), renamed)
+
+
 def audit(
     paths: Sequence[Path], root: Path, library_path: Sequence[str]
 ) -> Iterator[Report | InputError]:
-    """A report for each ELF file at or below the paths, or the error that stood in its way."""
-    loader = Loader(root, library_path, tuple(_SYMBOLS))
+    """A report for each process at or below the paths, or the error that stood in its way."""
+    loader = Loader(root, library_path, (*_SYMBOLS, *_RENAMED))
     for path in paths:
         try:
-            programs = list(_programs(loader, path))
+            processes = list(_processes(loader, path))
         except InputError as error:
             yield error
             continue
-        for program in programs:
-            try:
-                loaded, missing = loader.load(program)
-                yield Report(program, _clashes(loaded), missing)
-            except InputError as error:
-                yield error
+        for name, files in processes:
+            yield from _report(loader, name, files)

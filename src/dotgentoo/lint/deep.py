@@ -7,12 +7,14 @@ from hashlib import sha256
 from pathlib import Path
 
 from ..format import Project
+from ..format.layout import read_layout
 from ..repos.sync import GET_THE_TREE
 from ..system import System
 from ..util.errors import DotgentooError, Notify, SyncError
 from ..util.files import locked, remove_tree
 from ..util.locations import cache_home
 from .findings import Finding, Result
+from .inheritance import inheritance_findings
 from .layout import RepoNameClash
 from .pkgcheck import NEEDING_THE_TREE, running_pkgcheck
 from .resolution import Resolution
@@ -52,6 +54,17 @@ def _name_clash(system: System) -> Iterator[Finding]:
         yield RepoNameClash(name.path, name.line, f"{name.value} is the name of another repository")
 
 
+def _inheritance(system: System) -> Iterator[Finding]:
+    repositories, project = system.repositories, system.project
+    layout = read_layout(repositories.main.path, [])
+    lists = (layout.find(key) for key in ("eapis-banned", "eapis-deprecated"))
+    return inheritance_findings(
+        [ebuild.path for ebuild in project.ebuilds],
+        [repository.path for repository in reversed(repositories.all)],
+        [eapi for setting in lists if setting for eapi in setting.value.split()],
+    )
+
+
 def deep_results(
     whole: Project, static: list[Finding], open_system: Opener, notify: Notify
 ) -> list[Result]:
@@ -82,7 +95,8 @@ def deep_results(
         wait_for_pkgcheck = held.enter_context(running_pkgcheck(system, complete=complete))
         resolution = Resolution(system, complete=complete)
         unstable = unstable_eclasses(project.ebuild.repository)
-        results = [f.result() for f in (*_name_clash(system), *resolution.findings(), *unstable)]
+        found = (*_name_clash(system), *_inheritance(system), *resolution.findings(), *unstable)
+        results = [finding.result() for finding in found]
 
         skipped = resolution.skipped
         if not complete:

@@ -10,13 +10,12 @@ from lxml import etree
 from pkgcore import const
 from tree_sitter import Node
 
-from ..config.linalg_table import KINDS
+from ..repos.groups import eclasses_in
 from ..util import bash
 from .findings import Finding
 from .subject import Subject
 
 _PRE_INHERIT = re.compile(r"(BLAS|LAPACK)_(COMPAT|CONDITIONAL_FLAG|REQ_USE)")
-_SETUPS = tuple(f"{kind}_pkg_setup" for kind in KINDS)
 
 
 class WorkingTreeUnused(Finding):
@@ -32,13 +31,6 @@ class VariableAfterInherit(Finding):
     remedy = "move it above inherit"
 
 
-class MissingEclassSetup(Finding):
-    """An ebuild's own `pkg_setup` hides the one that selects BLAS and LAPACK."""
-
-    severity = "error"
-    remedy = "call blas_pkg_setup or lapack_pkg_setup from it"
-
-
 class InvalidMetadataXml(Finding):
     """`metadata.xml` is not well-formed, or goes against Gentoo's schema.
 
@@ -51,11 +43,7 @@ class InvalidMetadataXml(Finding):
 
 def _inherited(script: Node) -> dict[str, int]:
     """Each eclass, with the place in the file at which it is first inherited."""
-    places: dict[str, int] = {}
-    for command in bash.commands(script, "inherit", in_functions=False):
-        for name in bash.arguments_of(command):
-            places.setdefault(name, command.start_byte)
-    return places
+    return {name: command.start_byte for name, command in bash.inherits(script).items()}
 
 
 def _uses_working_tree(script: Node) -> bool:
@@ -70,8 +58,8 @@ def working_tree(subject: Subject) -> Iterator[Finding]:
         return
     ebuild = subject.project.ebuild
     script = bash.parse(subject.project.ebuild_bytes)
-    own = (ebuild.repository / "eclass" / f"{name}.eclass" for name in _inherited(script))
-    eclasses = [bash.parse(subject.content(path)) for path in own if path.is_file()]
+    own = eclasses_in(ebuild.repository)
+    eclasses = [bash.parse(subject.content(own[n])) for n in _inherited(script) if n in own]
     if not any(map(_uses_working_tree, [script, *eclasses])):
         unpack = bash.functions(script).get("src_unpack")
         line = bash.line_of(unpack) if unpack else None
@@ -87,11 +75,6 @@ def linalg_usage(subject: Subject) -> Iterator[Finding]:
             if found and node.start_byte > inherited.get(found[1].lower(), node.start_byte):
                 message = f"{found[0]} is set after inherit {found[1].lower()}"
                 yield VariableAfterInherit(ebuild.path, bash.line_of(node), message)
-        setup = bash.functions(script).get("pkg_setup")
-        kinds = [kind for kind in KINDS if kind in inherited]
-        if setup and kinds and not any(bash.commands(script, *_SETUPS)):
-            message = f"pkg_setup does not call {kinds[0]}_pkg_setup"
-            yield MissingEclassSetup(ebuild.path, bash.line_of(setup), message)
 
 
 @cache

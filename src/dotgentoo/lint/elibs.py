@@ -20,10 +20,13 @@ _PHASE = re.compile(
 )
 # Builtins without effects outside the shell, and what PMS offers in global scope.
 _HARMLESS = """
-    : [ break continue debug-print debug-print-function debug-print-section die echo elib eval
-    EXPORT_FUNCTIONS false has hasq hasv inherit let printf read return set shift shopt test true
-    ver_cut ver_rs ver_test eerror einfo eqawarn ewarn
+    : [ break continue debug-print debug-print-function debug-print-section declare die echo elib
+    eval export EXPORT_FUNCTIONS false has hasq hasv inherit let local mapfile printf read readarray
+    readonly return set shift shopt test true type unset ver_cut ver_rs ver_test
+    eerror einfo elog eqawarn ewarn
 """.split()
+# A package manager dies of these in global scope, so under a condition they are never reached.
+_FOR_PHASES = ("best_version", "has_version", "use", "usev", "usex")
 
 
 class IncludeSyntaxError(Finding):
@@ -112,17 +115,27 @@ def calls_in_forbidden_phases(path: Path, script: Node) -> Iterator[Finding]:
                     )
 
 
+def _is_guarded(command: Node) -> bool:
+    """Whether it is in a function, and runs only under some condition."""
+    above = []
+    while command.parent:
+        above.append((command := command.parent).type)
+    return "function_definition" in above and "if_statement" in above
+
+
 def check_eclass(path: Path, script: Node) -> Iterator[Finding]:
     yield from _syntax(path, script)
-    parents = {
-        name for call in bash.commands(script, "inherit") for name in bash.arguments_of(call)
-    }
-    for command in (
-        () if script.has_error else _commands_run_by(script, bash.functions(script), top=True)
-    ):
+    if bash.is_misread(script):
+        return
+    has_parents = bool(bash.inherits(script).keys() - {"elib"})
+    for command in _commands_run_by(script, bash.functions(script), top=True):
         name = bash.name_of(command)
-        may_be_inherited = parents - {"elib"} and re.search("[_-]", name) and not shutil.which(name)
-        if name not in _HARMLESS and not may_be_inherited:
+        # It may be a function of an eclass that this one, or the ebuild, has inherited.
+        is_function = ("_" in name or (has_parents and "-" in name)) and not shutil.which(name)
+        is_harmless = (
+            _is_guarded(command) if name in _FOR_PHASES else name in _HARMLESS or is_function
+        )
+        if not is_harmless:
             yield EclassGlobalCommand(path, bash.line_of(command), f"it runs {name}")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tree_sitter import Node
 
-from ..repos.groups import KINDS, entries_of, groups_in, namesakes, scripts_in
+from ..repos.groups import FILES, KINDS, entries_of, full_name, groups_in, namesakes, scripts_in
 from ..util import bash
 from ..util.text import read_bytes
 from . import elibs
@@ -14,7 +14,10 @@ from .subject import Subject
 
 
 class MisplacedInclude(Finding):
-    """A file in `include` is not `eclass/GROUP/NAME.eclass` or `elib/GROUP/NAME.elib`."""
+    """A file in `include` is not `eclass/GROUP/NAME.eclass` or `elib/GROUP/NAME.elib`.
+
+    No package manager will find it. A group's patches and other data belong in its `files/`.
+    """
 
     severity = "error"
     remedy = "move it into a group of its kind"
@@ -58,11 +61,11 @@ def _misplaced(repository: Path) -> Iterator[Path]:
         if base.name not in KINDS or not base.is_dir():
             yield base
         else:
-            yield from (path for path in entries_of(base) if not path.is_dir())
-    for group in groups_in(repository):
-        for path in entries_of(group):
-            known = path.name in ("ChangeLog", "Manifest") or path.suffix == f".{group.parent.name}"
-            if not known or not path.is_file():
+            yield from (p for p in entries_of(base) if not p.is_dir() or p.name == FILES)
+    for kind in KINDS:
+        for path in (path for group in groups_in(repository, kind) for path in entries_of(group)):
+            known = path.name in ("ChangeLog", "Manifest") or path.suffix == f".{kind}"
+            if not (path.is_dir() or (known and path.is_file())):
                 yield path
 
 
@@ -87,10 +90,13 @@ def _unused(repository: Path, scripts: dict[Path, Node]) -> Iterator[Finding]:
         calls = (
             (p, call) for p, script in scripts.items() for call in bash.commands(script, command)
         )
-        named = {(path, name) for path, call in calls for name in bash.arguments_of(call)}
+        users: dict[str, set[Path]] = {}
+        for user, call in calls:
+            for name in bash.arguments_of(call):
+                users.setdefault(name, set()).add(user)
         for path in scripts_in(repository, kind):
-            names = (path.stem, f"{path.parent.name}/{path.stem}")
-            if not any(name in names and user != path for user, name in named):
+            names = (path.stem, full_name(repository, path))
+            if not any(users.get(name, set()) - {path} for name in names):
                 yield UnusedInclude(path, None, f"no {command} names it")
 
 

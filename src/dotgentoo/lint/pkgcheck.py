@@ -18,6 +18,7 @@ _UNSUITED_CHECKS = """
 # Gentoo's rules for its own maintainers, and what our own checks say better.
 _UNSUITED_RESULTS = frozenset(
     """
+    DeprecatedEapi
     MaintainerNeeded MaintainerWithoutProxy NonexistentProjectMaintainer NonGentooProxy
     PkgBadlyFormedXml PkgInvalidXml PkgMissingMetadataXml ProxyWithoutProxied
     UnmarkedProxiedMaintainer UnmarkedProxyMaint VirtualKeywordsUpdate WrongMaintainerType
@@ -68,6 +69,9 @@ def _located(found: ScanResult, system: System) -> Result:
     severity = found.level if found.level in ("error", "warning") else "info"
     text = found.text.replace(str(system.repositories.own.path), str(repository))
     remedy = f"see dotgentoo lint --explain {found.name}"
+    if found.name == "UnknownUseFlags":
+        # Such a flag works. Only Gentoo's own policy makes it an error.
+        severity, remedy = "warning", "describe each flag in the package's metadata.xml"
     return Result(found.name, severity, path, found.line, text, remedy)
 
 

@@ -1,5 +1,6 @@
 """Checks that need the repositories and the ebuilds' metadata."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from difflib import get_close_matches
@@ -13,10 +14,12 @@ from ..config.packages import DEPENDENCY_KEYS, Package, Source
 from ..format.entries import Entry
 from ..plan import Plan, make_plan
 from ..plan.report.explain import MissingError
+from ..plan.report.mixing import mixing_warnings
 from ..plan.requirements import Atom, plain_atom
+from ..repos.moves import Moves
 from ..repos.origins import declares_itself
 from ..system import System
-from ..util.errors import InputError, NoPlanError
+from ..util.errors import InputError, NoPlanError, ignore
 from ..util.text import decode
 from .entries import at
 from .findings import Finding
@@ -52,6 +55,26 @@ class UnknownDependency(_Deep):
     remedy = "correct the atom, or declare the overlay that has it"
 
 
+class RenamedPackage(_Deep):
+    """A dependency or an entry names a package that a repository has since renamed.
+
+    Package managers follow a rename for what is installed, but not in ebuilds or in the project's
+    files. So the dependency cannot be met, and the entry has no effect.
+    """
+
+    remedy = "write the new name"
+
+
+class MixedLinearAlgebra(_Deep):
+    """The project and its dependencies use different BLAS or LAPACK implementations.
+
+    A program then loads both, and the symbols of the first replace those of the second. A
+    dependency that still uses `virtual/blas` is linked to the reference libraries.
+    """
+
+    remedy = "choose one implementation for all of them, as the message says"
+
+
 class MaskedDependency(_Deep):
     """The project's `package.mask` hides every version of one of its own dependencies."""
 
@@ -84,6 +107,7 @@ class Resolution:
         self._system = system
         self._complete = complete
         self._plan: Plan | None = None
+        self._moves = Moves(system.repositories, ignore)
         self.skipped: list[str] = []
 
     def findings(self) -> Iterator[Finding]:
@@ -101,14 +125,34 @@ class Resolution:
         except NoPlanError as error:
             if isinstance(error, MissingError) and not self._complete:
                 self.skipped.append("Unresolvable")
+            elif self._lacks_a_system and re.search(r"\bcycle\b", error.message):
+                self._system.notify(
+                    "skipped Unresolvable: the dependencies have a cycle that only an installed"
+                    " system breaks; dotgentoo plan --in-stage starts from one"
+                )
             else:
                 yield Unresolvable(path, None, error.message, error.remedy)
         else:
+            state = self._plan.state
+            for warning in mixing_warnings(state.universe, state, [self._plan.target]):
+                yield MixedLinearAlgebra(path, None, warning)
             if self._plan.changes:
                 lines = "".join(
                     f"\n  {change.kind}: {change.line}" for change in self._plan.changes
                 )
                 yield NeedsChanges(path, None, f"the plan needs these changes:{lines}")
+
+    @property
+    def _lacks_a_system(self) -> bool:
+        """Whether the profile expects a whole Gentoo, and the plan starts without it."""
+        system = self._system
+        keys = (plain_atom(text.partition("[")[0]).key for text in system.system_set)
+        return any(not system.installed.own_versions(key) for key in keys)
+
+    def _new_name(self, key: str) -> str | None:
+        catalog = self._system.catalog
+        names = () if catalog.versions(key) else self._moves.destinations.get(key, ())
+        return next((name for name in sorted(names) if catalog.versions(name)), None)
 
     @cached_property
     def _own(self) -> list[Source]:
@@ -137,14 +181,15 @@ class Resolution:
                     own = [entry for entry in hiding if entry in masks] if all(hiding) else []
                 else:
                     own = [entry for entry in masks if entry.atom == need.key]
-                    if self._complete and not (
-                        need.key in system.provided or system.supplied(need.key)
-                    ):
-                        line = text.count("\n", 0, text.find(need.key)) + 1
-                        message = f"no repository has {need}"
-                        yield UnknownDependency(
-                            ebuild.path, line if need.key in text else None, message
-                        )
+                    is_there = need.key in system.provided or system.supplied(need.key)
+                    line = (
+                        text.count("\n", 0, text.find(need.key)) + 1 if need.key in text else None
+                    )
+                    if new := self._new_name(need.key):
+                        message = f"{need.key} has been renamed to {new}"
+                        yield RenamedPackage(ebuild.path, line, message, f"write {new}")
+                    elif self._complete and not is_there:
+                        yield UnknownDependency(ebuild.path, line, f"no repository has {need}")
                 if own and own[0]:
                     yield at(MaskedDependency, own[0], f"{package} depends on {need}")
 
@@ -159,7 +204,11 @@ class Resolution:
             # To judge a wildcard would take the metadata of a whole repository.
             for entry in (entry for entry in entries if isinstance(entry.restriction, atom)):
                 found = self._matches(entry)
-                if not found and self._complete:
+                if new := self._new_name(key := entry.restriction.key):
+                    yield at(
+                        RenamedPackage, entry, f"{key} has been renamed to {new}", f"write {new}"
+                    )
+                elif not found and self._complete:
                     yield at(UnmatchedAtom, entry, f"{entry.atom} matches nothing")
                 readable = not any(isinstance(p, Source) and p.broken for p in found)
                 if kind == "use" and found and readable:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..format.edits import LineEdit
-from . import ebuilds, entries, groups, layout, overlays
+from . import ebuilds, entries, groups, inheritance, layout, overlays
 from .findings import Finding
 from .subject import Subject
 
@@ -16,7 +16,8 @@ _LINE_FIXES: dict[str, Callable[[str], str]] = {
 
 def _from_reading(subject: Subject) -> Iterator[Finding]:
     for kind, message, path, line, remedy, _ in subject.problems:
-        change = _LINE_FIXES.get(kind)
+        # Deleting a keyword would lose what its author meant.
+        change = None if "package.accept_keywords" in (remedy or "") else _LINE_FIXES.get(kind)
         fix = LineEdit(path, line, change) if change and line else None
         yield Finding.kinds[kind](path, line, message, remedy, fix)
 
@@ -28,6 +29,7 @@ def static_findings(subject: Subject) -> list[Finding]:
         *overlays.CHECKS,
         *entries.CHECKS,
         *ebuilds.CHECKS,
+        *inheritance.CHECKS,
         *groups.CHECKS,
     )
     found = dict.fromkeys(finding for check in checks for finding in check(subject))

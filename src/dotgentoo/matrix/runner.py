@@ -25,6 +25,8 @@ from ..util.snapshot import copy_readable, take_snapshot
 from .combinations import Row
 from .job import Job, run_here
 
+_MAX_LOG_NAME = 150
+
 
 class Result(NamedTuple):
     use: Row
@@ -119,7 +121,8 @@ class Matrix:
         )
 
     def _log(self, row: Row) -> Path:
-        name = ",".join(row)[:150]
+        if len(name := ",".join(row)) > _MAX_LOG_NAME:
+            name = f"{name[: _MAX_LOG_NAME - 9]}~{hash_document('matrix-row', row)[:8]}"
         return self._pkgdir / ".matrix" / f"{self._system.project.ebuild.name}[{name}].log"
 
     def _present(self, key: str) -> Path | None:

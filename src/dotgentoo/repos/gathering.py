@@ -16,7 +16,7 @@ from ..util.files import write_readable
 from ..util.locations import cache_home
 from ..util.text import list_directory
 from .base import stage_base
-from .flatten import copy_flattened, flatten, inherit_elibs
+from .flatten import copy_flattened, drop_group_names, flatten, inherit_elibs
 from .groups import groups_in
 from .origins import Origin
 from .staging import REPOSITORY_NAME, repository_name, stage_repository
@@ -140,6 +140,8 @@ def gather_repositories(
     own = Repository(name, stage / "repo", masters, metadata_cache(project.directory))
     if groups_in(project.ebuild.repository):
         flatten(project.ebuild.repository, own.path, keyring, notify)
+    elif any(by_name[master].path.is_relative_to(stage / "flat") for master in masters):
+        drop_group_names(project.ebuild.repository, own.path)
     for staged in (*(r for r in by_name.values() if r.path.is_relative_to(stage)), own):
         inherit_elibs(staged.path, (by_name[master].path for master in staged.masters))
     return Repositories((own, *reversed(by_name.values())), described[main], embedded)

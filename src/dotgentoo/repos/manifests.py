@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from gemato.exceptions import GematoException, ManifestMismatch
+from gemato.manifest import ManifestEntryIGNORE
 from gemato.openpgp import SystemGPGEnvironment
 from gemato.recursiveloader import ManifestRecursiveLoader
 
@@ -14,7 +15,7 @@ from ..util.errors import InputError
 from ..util.files import write_atomically
 from ..util.openpgp import reason_of, trusting
 from ..util.snapshot import copy_readable
-from .groups import groups_in
+from .groups import groups_in, nested_in
 
 _REMEDY = "if the change is yours, run: dotgentoo include manifest"
 
@@ -65,7 +66,9 @@ def write_manifest(group: Path, *, sign: bool, key: str | None) -> bool:
             return False
     # gemato writes in place, and would leave an empty file if signing failed.
     with TemporaryDirectory() as scratch:
-        copy_readable(group, Path(scratch))
+        nested = nested_in(group)
+        for entry in set(group.iterdir()) - set(nested):
+            copy_readable(entry, Path(scratch, entry.name))
         (new := Path(scratch, "Manifest")).unlink(missing_ok=True)
         try:
             loader = ManifestRecursiveLoader(
@@ -78,6 +81,10 @@ def write_manifest(group: Path, *, sign: bool, key: str | None) -> bool:
                 sort=True,
                 max_jobs=1,
             )
+            # Each of them has a Manifest of its own.
+            loader.loaded_manifests["Manifest"].entries += [
+                ManifestEntryIGNORE(p.name) for p in nested
+            ]
             loader.update_entries_for_directory("")
             loader.save_manifests(force=True)
         except GematoException as error:

@@ -6,6 +6,7 @@ from ..util.errors import InputError, Notify
 from ..util.problems import Problem, raise_first_fatal
 from ..util.snapshot import copy_readable
 from ..util.text import UNDECODED, as_windows_1252, decode, encoding_of, files_below, read_whole
+from .groups import FILES
 
 
 def plain_text(source: Path, notify: Notify, original: Path | None = None) -> str:
@@ -27,6 +28,8 @@ def copy_as_text(source: Path, destination: Path, notify: Notify) -> None:
     """A directory, within the limits of a configuration's files."""
     problems: list[Problem] = []
     files = [file for file in files_below(source, problems) if file.is_file()]
+    # Patches must keep their bytes.
+    files = [file for file in files if not file.is_relative_to(source / FILES)]
     raise_first_fatal(problems)
     texts = {file.relative_to(source): plain_text(file, notify) for file in files}
     copy_readable(source, destination)

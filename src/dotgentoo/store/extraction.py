@@ -113,7 +113,9 @@ def _decompressed(kind: str, archive: IO[bytes]) -> Iterator[IO[bytes]]:
     if kind != "tarzst":
         yield archive
         return
-    with subprocess.Popen(["zstd", "-dcq"], stdin=archive, stdout=subprocess.PIPE) as zstd:
+    with subprocess.Popen(
+        ["zstd", "-dcq", "--long=31"], stdin=archive, stdout=subprocess.PIPE
+    ) as zstd:
         assert zstd.stdout is not None
         yield zstd.stdout
 

@@ -46,7 +46,7 @@ class Installation(NamedTuple):
 
 
 def _parse(document: Mapping[str, Any]) -> Installation:
-    known = {"runtime-dependencies", "profile-env-vars", "rules", "command"}
+    known = {"runtime-dependencies", "profile-env-vars", "rules", "command", "parameters"}
     if unknown := sorted(document.keys() - known):
         raise ValueError(f"unknown key {unknown[0]!r}")
     given = document.get("runtime-dependencies", [])

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from ..util.errors import InputError
 from .hashing import ARTIFACT_ID, NAME, SOURCE_KEY, hash_document
 
-_OBJECTS = ("build-dependencies", "sources", "env", "env_nohash", "parameters", "parameters_nohash")
+_OBJECTS = ("build-dependencies", "sources", "env", "env_nohash")
+_FREE = ("parameters", "parameters_nohash")
 _VARIABLE = r"[A-Za-z_][A-Za-z0-9_]*"
 _REFERENCE = re.compile(rf"\$(?:({_VARIABLE})|\{{({_VARIABLE})\}})")
 #: What the builder puts beside the sources.
@@ -60,12 +61,12 @@ def check_variables(mapping: Mapping[str, Any], where: str) -> None:
 
 
 def _normalized(given: Mapping[str, Any]) -> dict[str, Any]:
-    if unknown := sorted(given.keys() - {"name", "version", "command", *_OBJECTS}):
+    if unknown := sorted(given.keys() - {"name", "version", "command", *_OBJECTS, *_FREE}):
         raise ValueError(f"unknown key {unknown[0]!r}")
     for key in ("name", "version"):
         if not (isinstance(given.get(key), str) and re.fullmatch(NAME, given[key])):
             raise ValueError(f"{key} must be a string of letters, digits and _+.-")
-    document: dict[str, Any] = {key: {} for key in _OBJECTS} | dict(given)
+    document: dict[str, Any] = {key: {} for key in (*_OBJECTS, *_FREE)} | dict(given)
     for key in _OBJECTS:
         if not isinstance(document[key], dict):
             raise ValueError(f"{key} must be an object")

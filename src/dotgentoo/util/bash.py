@@ -1,5 +1,6 @@
 """Reads bash without running it, with tree-sitter."""
 
+import re
 from collections.abc import Container, Iterator
 from functools import cache
 
@@ -8,14 +9,42 @@ from tree_sitter import Language, Node, Parser
 
 from .text import decode
 
+_RESERVED = ("[[", "case", "do", "done", "elif", "else", "esac", "fi", "if", "then")
+_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_TEST = re.compile(r"\[\[\s(.{1,500}?)\s\]\]", re.DOTALL)
+_EXPANSION = re.compile(r"\$\{(\w+)([:#%/^,+=?-][^{}\n]*)?\}")
+_MAX_EXPANSION_DEPTH = 3
+
 
 @cache
 def _parser() -> Parser:
     return Parser(Language(tree_sitter_bash.language()))
 
 
+def _simplified(text: str) -> str:
+    """Tests and expansions keep only their variables, and every line keeps its number."""
+
+    def test(found: re.Match[str]) -> str:
+        variables = " ".join(f"${name}" for name in re.findall(r"\$\{?(\w+)", found[1]))
+        return f'[[ "{variables}' + "\n" * found[0].count("\n") + '" ]]'
+
+    for _ in range(_MAX_EXPANSION_DEPTH):
+        text = _EXPANSION.sub(r"$\1", text)
+    return _TEST.sub(test, _COMMENT.sub("", text))
+
+
+def is_misread(script: Node) -> bool:
+    return script.has_error or any(commands(script, *_RESERVED))
+
+
 def parse(content: bytes) -> Node:
-    return _parser().parse(decode(content).encode(errors="replace")).root_node
+    """The grammar fails on some valid tests and expansions, so it tries again without them."""
+    text = decode(content)
+    script = _parser().parse(text.encode(errors="replace")).root_node
+    if is_misread(script):
+        simpler = _parser().parse(_simplified(text).encode(errors="replace")).root_node
+        return script if is_misread(simpler) else simpler
+    return script
 
 
 def text_of(node: Node | None) -> str:
@@ -53,3 +82,12 @@ def commands(top: Node, *names: str, in_functions: bool = True) -> Iterator[Node
 
 def functions(top: Node) -> dict[str, Node]:
     return {name_of(node): node for node in find(top, ("function_definition",))}
+
+
+def inherits(script: Node) -> dict[str, Node]:
+    """Each eclass, without its group, with the command that first inherits it."""
+    found: dict[str, Node] = {}
+    for command in commands(script, "inherit"):
+        for name in arguments_of(command):
+            found.setdefault(name.rpartition("/")[2], command)
+    return found

@@ -121,13 +121,17 @@ class Loader:
                     return Loaded(path, elf, candidate.parent, asker, candidate.name)
         return None
 
-    def load(self, program: Path) -> tuple[list[Loaded], list[str]]:
-        """The program and its libraries in the order of loading, and the names not found."""
+    def load(self, program: Path, loaded: list[Loaded]) -> list[str]:
+        """Add a program or a module, and then its libraries. Returns the names not found."""
         path = self.resolve(program)
-        loaded = [Loaded(path, self._read(path), path.parent, None)]
+        if path in (paths := {each.path for each in loaded}):
+            return []
+        new = [Loaded(path, self._read(path), path.parent, None)]
         # A name that is loaded is never looked for again.
-        names, paths, missing = {loaded[0].elf.soname}, {path}, []
-        for asker in loaded:
+        names = {name for each in (*loaded, *new) for name in (each.name, each.elf.soname)}
+        paths.add(path)
+        missing = []
+        for asker in new:
             for name in asker.elf.needed:
                 if name in names:
                     continue
@@ -137,5 +141,6 @@ class Loader:
                 names |= {name, library.elf.soname}
                 if library.path not in paths:
                     paths.add(library.path)
-                    loaded.append(library)
-        return loaded, list(dict.fromkeys(missing))
+                    new.append(library)
+        loaded += new
+        return missing

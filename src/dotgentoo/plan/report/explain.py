@@ -215,7 +215,10 @@ class _Explainer:
         if kind == "flag-explicit":
             assert isinstance(package, Source)
             flags = self._system.flags.of(package)
-            entry = flags.explicit[detail]
+            if (entry := flags.explicit.get(detail)) is None:
+                kind, _, name = detail.partition("_")
+                text = f"but {name} is the {kind.upper()} that you have chosen for {package}"
+                return text, f"choose another {kind.upper()}, or add a repository that has this one"
             where = f"{entry.path}:{entry.line}" if entry.path else "--use"
             where = where if entry.restriction else entry.atom
             if not entry.restriction and not entry.path:

@@ -14,6 +14,22 @@ from ..universe import Build, InstalledState, Universe
 Uses: TypeAlias = dict[str, Implementation]
 
 
+#: What each of Gentoo's virtuals gives. LAPACK comes with the BLAS that it is linked to.
+_VIRTUALS = {
+    "virtual/blas": ("blas",),
+    "virtual/cblas": ("blas",),
+    "virtual/lapack": KINDS,
+    "virtual/lapacke": KINDS,
+}
+
+
+def _behind_virtual(build: Build) -> Uses:
+    """A package that has not been converted links to these."""
+    rows = {row.name: row for row in implementations()}
+    kinds = _VIRTUALS.get(build.package.key, ())
+    return {kind: rows["flexiblas" if "flexiblas" in build.use else f"ref{kind}"] for kind in kinds}
+
+
 def _uses(universe: Universe, build: Build) -> Uses:
     chosen = [
         (kind, row)
@@ -22,13 +38,15 @@ def _uses(universe: Universe, build: Build) -> Uses:
         if f"{kind}_{row.name}" in build.use
     ]
     if not chosen:
-        return {}
+        return _behind_virtual(build)
     # With its conditional flags off, a package has the flag but not the dependency.
     needed = {atom.key for r in universe.requirements(build) for atom in leaves(r.node)}
     return {kind: row for kind, row in chosen if row.package in needed}
 
 
 def _is_mixed(users: Mapping[Build, Uses]) -> bool:
+    if all(build.package.key in _VIRTUALS for build in users):
+        return False
     rows = {row for uses in users.values() for row in uses.values()}
     return not all(go_together(*pair) for pair in combinations(rows, 2))
 
@@ -72,11 +90,18 @@ def _warning(
     lines = [f"{build.package} would load more than one BLAS or LAPACK implementation:"]
     for user, uses in users.items():
         flags = " ".join(f"{kind}_{row.name}" for kind, row in uses.items())
+        if user.package.key in _VIRTUALS:
+            flags = " and ".join(dict.fromkeys(row.description for row in uses.values()))
         lines.append(f"  {flags}: {' -> '.join(str(b.package) for b in path_to(user, parents))}")
     if unifying := _unifying_lines(universe, users):
         lines += ["  These lines in package.use unify them:", *(f"    {u}" for u in unifying)]
     else:
         lines.append("  These packages have no implementation in common.")
+    askers = (parents[user] for user in users if user.package.key in _VIRTUALS)
+    if names := sorted({b.package.key for b in askers if b and b.package.key not in _VIRTUALS}):
+        lines.append(
+            f"  Or convert {', '.join(names)} from the virtuals to blas.eclass and lapack.eclass."
+        )
     return "\n".join(lines)
 
 

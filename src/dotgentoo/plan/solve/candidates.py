@@ -6,6 +6,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from ...config.linalg_table import is_choice
 from ...config.packages import Package, Source
 from ..requirements import CPU_FLAGS, Atom, AtomGroup, Node, leaves
 from ..universe import Build, InstalledState, Universe
@@ -63,7 +64,7 @@ class Candidates:
             return Rejection(
                 "flag-masked" if flag in flags.masked else "flag-forced", package, flag
             )
-        if flag in flags.explicit:
+        if flag in flags.explicit or (flag in flags.preferred & flags.use and is_choice(flag)):
             return Rejection("flag-explicit", package, flag)
         if flag.startswith(CPU_FLAGS) and flag not in flags.use:
             return Rejection("cpu-flag", package, flag)
