@@ -69,6 +69,8 @@ def test_plan_suggests_the_day_of_the_checkout(site, history, commit_on):
     ("options", "message"),
     [
         (["--date", "2021-01-01"], "begins later"),
+        (["--date", "1960-01-01"], "begins later"),
+        (["--date", "1970-01-02"], "begins later"),
         (["--date", "2022-13-01"], "is not a day"),
         (["--date", "commit"], "it has no commit"),
         (["--rev", "other=v1"], "name one of over"),

@@ -46,15 +46,17 @@ def test_a_shell_has_the_project_the_checkout_and_nothing_else(site):
 
     script = f"""
         cat /usr/share/project/data /data/file; id -u; pwd; echo written > out
-        ! test -e /usr/bin/diff3 && ! test -e {site.top}/private && ! touch /usr/new && exit 7
+        ! test -e /usr/bin/diff3 && ! test -e {site.top}/private && ! touch /usr/new && ! touch /data/new && exit 7
     """
-    bind = f"--bind={site.top}/elsewhere:/data"
+    bind = f"--bind={site.top}/elsewhere:/data:ro"
     said = run("shell", bind, "--", "sh", "-c", script, status=7).stdout
     assert said == f"shared data\nbound\n{os.getuid()}\n{site.project}\n"
     assert (site.project / "out").read_text() == "written\n"
     assert not git(site.project, "status", "--porcelain") and not Path("/opt/a").exists()
     (stage,) = store.glob("artifacts/stage-0-*/root")
     assert (stage / "usr/bin/diff3").exists() and not (stage / "opt/a").exists()
+    for place, message in ((site.project / "new", "make "), ("/etc/passwd", "only one of")):
+        assert message in run("shell", f"--bind={site.top}/elsewhere:{place}", status=2).stderr
     again = run("shell", input="grep -c A= /etc/profile.env")
     assert (again.stdout, again.stderr) == ("1\n", "")
 

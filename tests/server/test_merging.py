@@ -41,6 +41,9 @@ def test_roots_follow_the_plan_and_share_builds_by_key(site):
     assert (second / "who").read_text() == "two\n"
     assert built(server.run(site.project, "update")) == []
 
+    assert server.run("remove", site.project, "--dry-run").stdout == f"{second}\n"
+    assert "goes with gc and remove" in server.run(site.project, "update", "-n", status=2).stderr
+
     index = "PACKAGES: 1\nVERSION: 0\n\nCPV: t/old-1\nPATH: t/old/old-1-1.gpkg.tar\n\n"
     stale = {"binpkgs/Packages": index, "binpkgs/t/old/old-1-1.gpkg.tar": "", "distfiles/old": ""}
     cache = write(server.top / "cache", stale)

@@ -66,7 +66,10 @@ class StageBuilder(Builder):
             with self._store.scratch() as scratch:
                 yield Tree(top, tuple(below), scratch, shared)
             return
-        self.system.notify("copying the stage, because overlayfs cannot be used here")
+        reason = (
+            f"{NO_OVERLAYFS} is set" if os.environ.get(NO_OVERLAYFS) else "overlayfs fails here"
+        )
+        self.system.notify(f"copying the stage, because {reason}")
         copy_whole_tree(below[0], top)
         # By the file system's own clock, and in a tick of its own.
         os.utime(top)

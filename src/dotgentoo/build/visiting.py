@@ -4,9 +4,10 @@ import grp
 import os
 import pwd
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ..util.errors import InputError
 from ..util.files import within
@@ -21,15 +22,38 @@ _HOSTS_OWN = re.compile(
 )
 
 
-def parse_bind(text: str) -> tuple[Path, Path]:
-    """``PATH`` or ``PATH:PLACE``."""
-    source, _, place = (text, "", "") if os.path.exists(text) else text.partition(":")
+class Bind(NamedTuple):
+    source: Path
+    place: Path
+    is_read_only: bool = False
+
+
+def parse_bind(text: str) -> Bind:
+    """``PATH`` or ``PATH:PLACE``, and then perhaps ``:ro`` or ``:rw``."""
+    has_mode = text.endswith((":ro", ":rw")) and not os.path.exists(text)
+    paths = text[:-3] if has_mode else text
+    is_alone = os.path.exists(paths) or ":" not in paths
+    source, _, place = (paths, "", "") if is_alone else paths.rpartition(":")
     if not os.path.exists(source):
-        raise InputError("no such file or directory", path=Path(source), remedy="mend --bind")
+        raise InputError(f"cannot bind {source!r}: no such file or directory", remedy="mend --bind")
     if (inside := absolute(place or source)) == Path("/") or (place and place[0] != "/"):
         remedy = "write --bind PATH:PLACE, with an absolute PLACE other than /"
         raise InputError(f"cannot bind {source} to {place or '/'}", remedy=remedy)
-    return absolute(source), inside
+    return Bind(absolute(source), inside, has_mode and text.endswith("o"))
+
+
+def _check_place(layers: Sequence[Path], bind: Bind, binds: Mapping[Path, Bind]) -> None:
+    """Its mount point must not have to be made among the host's files."""
+    there = [within(layer, bind.place) for layer in layers]
+    if outer := next((binds[p] for p in bind.place.parents if p in binds), None):
+        there = [outer.source / bind.place.relative_to(outer.place)]
+        if not there[0].exists():
+            remedy = f"make {there[0]} first, or give --bind another PLACE"
+            raise InputError(f"{bind.place} lies in a directory of the host", remedy=remedy)
+    found = next((path for path in there if path.is_dir() or path.is_file()), None)
+    if found and found.is_dir() != bind.source.is_dir():
+        message = f"only one of {bind.source} and {bind.place} is a directory"
+        raise InputError(message, remedy="give --bind another PLACE")
 
 
 def _table_with(layers: Sequence[Path], name: str, row: Sequence[object]) -> str:
@@ -63,7 +87,7 @@ def visit(
     layers: Sequence[Path],
     top: Path,
     checkout: Path,
-    binds: Iterable[tuple[Path, Path]],
+    binds: Sequence[Bind],
     command: Sequence[str],
 ) -> tuple[list[str], dict[str, str]]:
     """With its environment. ``top`` is any directory to mount on, which only the command sees."""
@@ -71,14 +95,16 @@ def visit(
     is_usable = home.is_absolute() and not _would_hide(layers, home)
     home = home if is_usable else Path("/home/user")
     here = checkout if _would_hide(layers, here) else here
-    shared = {path: path for path in (*map(Path, _FROM_HOST), checkout, here) if path.exists()}
-    shared |= {place: source for source, place in binds}
+    own = filter(Path.exists, (*map(Path, _FROM_HOST), checkout, here))
+    shared = {bind.place: bind for bind in (*(Bind(path, path) for path in own), *binds)}
+    for bind in binds:
+        _check_place(layers, bind, shared)
     spec = {
         "top": top,
         "layers": layers,
         "fresh": ["/run", "/tmp", "/var/tmp", home],
         "files": _identity(layers, home),
-        "binds": [(source, place) for place, source in sorted(shared.items())],
+        "binds": [shared[place] for place in sorted(shared)],
         "cwd": here,
     }
     environment = {n: v for n, v in os.environ.items() if not _HOSTS_OWN.fullmatch(n)}

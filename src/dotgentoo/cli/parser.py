@@ -15,10 +15,10 @@ from .actions import (
 )
 
 
-def _name_and_path(text: str) -> tuple[str, str]:
+def _name_and_path(text: str, what: str = "PATH") -> tuple[str, str]:
     name, _, path = text.partition("=")
     if not name or not path:
-        raise argparse.ArgumentTypeError(f"expected NAME=PATH, found {text!r}")
+        raise argparse.ArgumentTypeError(f"expected NAME={what}, found {text!r}")
     return name, path
 
 
@@ -224,7 +224,7 @@ def _init(parser: ArgumentParser) -> None:
     add("directory", nargs="?", metavar="DIR", help="the project (default: here)")
     add("--name", metavar="NAME", help="the package's name")
     add("--category", metavar="NAME", help="the package's category")
-    systems = ("make", "autotools", "cmake", "meson", "pyproject")
+    systems = ("make", "autotools", "cmake", "meson", "pyproject", "cargo", "go")
     add("--build-system", choices=systems, help="override what is detected")
     _repositories(parser)
 
@@ -263,7 +263,7 @@ def _lock(parser: ArgumentParser) -> None:
     add(
         "--rev",
         metavar="NAME=REV",
-        type=_name_and_path,
+        type=lambda text: _name_and_path(text, "REV"),
         action="append",
         default=[],
         help="pin a repository to a commit, a tag or a branch",
@@ -288,7 +288,7 @@ def _shell(parser: ArgumentParser) -> None:
     _cached_build(parser)
     parser.add_argument(
         "--bind",
-        metavar="PATH[:PLACE]",
+        metavar="PATH[:PLACE][:ro]",
         action="append",
         default=[],
         help="with --in-stage: one more path of the host to see",
@@ -315,7 +315,7 @@ def _server(parser: ArgumentParser) -> None:
     add("--install", action="store_true", help="install the project too, not only its dependencies")
     add("--runtime-only", action="store_true", help="keep only what the project needs to run")
     add("--all", action="store_true", help="remove hooks, configuration, logs and images too")
-    add("-n", "--dry-run", action="store_true", help="only list what would be removed")
+    add("-n", "--dry-run", action="store_true", help="with gc or remove: only list what would go")
     _allowing(parser)
     add(
         "--remove-blockers", action="store_true", help="unmerge blocked packages that nothing needs"
@@ -323,6 +323,7 @@ def _server(parser: ArgumentParser) -> None:
     _binaries(parser)
     _building(parser)
     _caches(parser)
+    add("--keyring", metavar="FILE", help="the keys that caches and groups must be signed with")
     _format(parser)
 
 
@@ -337,6 +338,7 @@ def _ebin(parser: ArgumentParser) -> None:
     add("--bundle-format", choices=("xpak", "gpkg"), help="the format of the bundles")
     add("--runtime-flags", metavar="FLAGS", help="flags that change only runtime dependencies")
     add("--chost", metavar="CHOST", help="take only the builds for this CHOST")
+    add("--keyring", metavar="FILE", help="take only gpkg packages that these keys have signed")
     add("--prune", action="store_true", help="remove bundles that no ebin names")
     _format(generate)
     match = action("match", "rank the builds of ebins by their distance from the local USE")

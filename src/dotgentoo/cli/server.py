@@ -12,7 +12,7 @@ from .console import echo, notify, print_json
 
 _FOR_MERGING = """
     autounmask unmask accept_licenses remove_blockers usepkg getbinpkg from_source jobs keep_going
-    shell_on_failure cache
+    shell_on_failure cache keyring
 """.split()
 
 
@@ -50,6 +50,8 @@ def run(options: Namespace) -> int:
         raise InputError(
             "the COMMAND is missing", remedy="add initialize, update, shell or another"
         )
+    if options.dry_run and options.target not in ("gc", "remove"):
+        raise InputError("--dry-run goes with gc and remove", remedy="leave it out")
     isolate(options.arguments)
     if options.target == "gc":
         from ..server.upkeep import collect
@@ -63,7 +65,10 @@ def run(options: Namespace) -> int:
         machine, _ = find_machine(top, options.step, options.ebuild)
         if not machine.directory.exists():
             raise InputError("there is no such root", path=machine.directory)
-        remove(machine, notify, everything=options.all)
+        if options.dry_run:
+            print(machine.directory if options.all else machine.root)
+        else:
+            remove(machine, notify, everything=options.all)
     else:
         from ..server.runner import Runner, StepError
 

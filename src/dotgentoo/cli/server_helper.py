@@ -1,11 +1,13 @@
 """The parts of shipped steps that need Python. Steps call them as ``helper ACTION ARGUMENT...``."""
 
 import fcntl
+import json
 import os
 import shlex
 import subprocess
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -51,11 +53,20 @@ def _stage(address: str, lock: str) -> None:
     from ..repos.stage3 import named_stage, pinned_stage
     from ..store.sources import Sources
     from ..store.store import Store
+    from .common import source_finder
 
     pin = read_lock(read_project(lock).directory).stage if lock and not address else None
     with Store(notify=_notify) as store:
         sources = Sources(store)
-        pin = pinned_stage(sources, pin) if pin else named_stage(sources, address or "latest")
+        given = json.loads(os.environ["DOTGENTOO_OPTIONS"])
+        from_cache = source_finder(
+            store, Namespace(**given, require_signature=False, offline=False)
+        )
+        pin = (
+            pinned_stage(sources, pin, from_cache)
+            if pin
+            else named_stage(sources, address or "latest")
+        )
         _machine().note(stage=pin.key)
         print(sources.verified_file(pin.key))
 

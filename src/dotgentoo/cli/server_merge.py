@@ -31,7 +31,7 @@ def _options() -> Namespace:
     # They are known by name alone there. The store's builds are known by their keys.
     arguments = [word for word in words if word not in ("--usepkg", "--buildpkg")]
     given["autounmask"] |= "--autounmask-continue" in words
-    fixed = {"config": None, "root": None, "prefix": None, "keyring": None, "quiet": True}
+    fixed = {"config": None, "root": None, "prefix": None, "quiet": True}
     fixed |= {"require_signature": False, "offline": True}
     return Namespace(
         **given | fixed, repo=[], use=[], emerge_arguments=arguments, binhosts_offline=False

@@ -104,6 +104,7 @@ def named_stage(sources: Sources, address: str) -> Pin:
         raise InputError(
             "no such file", path=Path(address), remedy="give an archive, a URL, or latest"
         )
+    address = address if "://" in address else os.path.abspath(address)
     if not (key := sources.fetch(address)).startswith("tar"):
         raise InputError(
             f"{without_password(address)} is not a tar archive", remedy="name a stage3"
@@ -116,11 +117,12 @@ def pinned_stage(
 ) -> Pin:
     if sources.has(pin.key) or from_cache(pin.key):
         return pin
-    remedy = "pass a --cache that it was pushed to, or move the pin: dotgentoo lock --stage latest"
+    remedy = "run build with a --cache that it was pushed to, or: dotgentoo lock --stage latest"
     try:
         key = sources.fetch(pin.source)
     except (InputError, SyncError) as error:
-        raise SyncError(f"the pinned stage cannot be had: {error.message}", remedy=remedy) from None
+        message = f"the pinned stage {pin.source} cannot be had: {error.message}"
+        raise SyncError(message, remedy=remedy) from None
     if key != pin.key:
         raise InputError(f"{pin.source} is not the stage that the lock file pins", remedy=remedy)
     return pin

@@ -130,7 +130,8 @@ class Fetcher:
             raise SyncError(
                 f"cannot sync {name} from {without_password(remote.uri)}: {error.message}",
                 repository=name,
-                remedy=f"check the address and the network, or pass --repo {name}=PATH",
+                remedy=f"check the {'revision, the ' * bool(revision)}address and the network,"
+                f" or pass --repo {name}=PATH",
             ) from None
 
     def _fetch(self, name: str, remote: Remote, revision: str | None = None) -> str:

@@ -170,10 +170,12 @@ class GitStore:
                 return run_tool([*git, "rev-list", "--first-parent", *options, "wanted"]).strip()
 
             fetch("--depth=1")
-            if not line("-1", f"--until=@{moment}"):
-                fetch(f"--shallow-since=@{moment}")
+            # git has no earlier times.
+            moment = max(moment, 1)
+            if not line("-1", f"--min-age={moment}"):
+                fetch(f"--shallow-since=@{moment} +0000")
             step, count = 1, ""
-            while not (commit := line("-1", f"--until=@{moment}")):
+            while not (commit := line("-1", f"--min-age={moment}")):
                 if count == (count := line("--count")):
                     break
                 step *= 2
