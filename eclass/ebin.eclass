@@ -29,6 +29,12 @@ _EBIN_ECLASS=1
 # @DESCRIPTION:
 # An array with the flags of each build, such as "a -b".
 
+# @ECLASS_VARIABLE: EBIN_PF
+# @PRE_INHERIT
+# @DEFAULT_UNSET
+# @DESCRIPTION:
+# The PF of the builds, if the ebin has a higher revision than they have.
+
 # @ECLASS_VARIABLE: EBIN_PHASES
 # @PRE_INHERIT
 # @REQUIRED
@@ -126,13 +132,21 @@ ebin_pkg_pretend() {
 	if [[ ${theirs} && ${theirs/-unknown-/-} != "${ours/-unknown-/-}" ]]; then
 		die "${PF} was built for ${EBIN_CHOST}, not for ${CHOST}"
 	fi
+	local changes nearest=()
 	for combination in "${EBIN_COMBINATIONS[@]}"; do
+		changes=()
 		for flag in ${combination}; do
-			use "${flag/#-/!}" || continue 2
+			use "${flag/#-/!}" || changes+=( "${flag}" )
 		done
-		return 0
+		[[ ${#changes[@]} -eq 0 ]] && return 0
+		[[ " ${changes[*]}" == *" cpu_flags_"* ]] && continue
+		if [[ ${#nearest[@]} -eq 0 || ${#changes[@]} -lt ${#nearest[@]} ]]; then
+			nearest=( "${changes[@]}" )
+		fi
 	done
-	die "${PF} was not built with these flags; see: dotgentoo ebin match ${CATEGORY}/${PN}"
+	[[ ${#nearest[@]} -gt 0 ]] || die "${PF} was built only for other CPUs"
+	die "${PF} was not built with these flags; the nearest build needs this in package.use:" \
+		"${CATEGORY}/${PN} ${nearest[*]}"
 }
 
 # @FUNCTION: ebin_src_unpack
@@ -155,7 +169,7 @@ ebin_src_install() {
 		case ${bundle} in
 			ebin-files-*) _ebin_extract "${bundle}" "${D}" ;;
 			ebin-debug-*) _ebin_extract "${bundle}" "${D}/usr/lib/debug" ;;
-			ebin-sources-*) _ebin_extract "${bundle}" "${D}/usr/src/debug/${CATEGORY}/${PF}" ;;
+			ebin-sources-*) _ebin_extract "${bundle}" "${D}/usr/src/debug/${CATEGORY}/${EBIN_PF:-${PF}}" ;;
 		esac
 	done
 	# Bundles have no times, but for bytecode and its sources.

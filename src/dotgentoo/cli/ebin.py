@@ -1,4 +1,5 @@
 from argparse import Namespace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ def _generate(options: Namespace) -> int:
     given = {key: value for key in DEFAULTS if (value := getattr(options, key)) is not None}
     if "runtime_flags" in given:
         given["runtime_flags"] = given["runtime_flags"].replace(",", " ").split()
+    if given.get("keyring"):
+        given["keyring"] = str(absolute(given["keyring"]))
     inputs, output = list(map(absolute, options.inputs)), absolute(options.output)
     outcome = generate(inputs, output, given, notify, prune=options.prune)
     if options.format == "json":
@@ -75,13 +78,22 @@ def _matches(options: Namespace) -> list[dict[str, Any]]:
 
 
 def _match(options: Namespace) -> int:
+    from pkgcore.ebuild.cpv import VersionedCPV
+
+    from ..config.flags import CPU_FLAGS
+
     found = _matches(options)
     if options.format == "json":
         print_json(found)
-    for ebin in found if options.format == "text" else ():
+    # The line for the newest version comes last.
+    by_name = groupby(found, lambda ebin: VersionedCPV(ebin["cpv"]).key)
+    ascending = [ebin for _, versions in by_name for ebin in reversed(list(versions))]
+    for ebin in ascending if options.format == "text" else ():
         print(f"# {ebin['cpv']}::{ebin['repo']}, by distance:")
         for build in ebin["builds"]:
-            barred = "" if build["possible"] else "  (against the profile)"
+            lacking = any(flag.startswith(CPU_FLAGS) for flag in build["changes"])
+            reason = "needs CPU flags that you lack" if lacking else "against the profile"
+            barred = "" if build["possible"] else f"  ({reason})"
             print(f"#   {len(build['changes'])}: {' '.join(build['flags'])}{barred}")
         if ebin["line"]:
             print(ebin["line"])

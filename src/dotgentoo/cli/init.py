@@ -3,7 +3,8 @@ from argparse import Namespace
 from ..config.host import read_host_config
 from ..lint.reporters import shown
 from ..repos.sync import GET_THE_TREE, Fetcher
-from ..scaffold.facts import gather
+from ..scaffold.gathering import gather
+from ..scaffold.tree import Tree
 from ..scaffold.writer import write_directory
 from ..util.errors import InputError
 from ..util.locations import absolute
@@ -15,7 +16,6 @@ def run(options: Namespace) -> int:
     top = top.parent if top.name == ".gentoo" else top
     if not top.is_dir():
         raise InputError("not a directory", path=top, remedy="name a project")
-    facts = gather(top, options.build_system)
     host = read_host_config(absolute(options.config) if options.config else None)
     trees = {name: repository.path for name, repository in host.repositories}
     trees |= {name: absolute(path) for name, path in options.repo}
@@ -23,9 +23,12 @@ def run(options: Namespace) -> int:
         tree = trees.get(host.main_repo)
         if tree is None and (key := fetcher.gentoo_key()):
             tree = fetcher.checkout("gentoo", key)
-        written = write_directory(top, facts, options.category, options.name, tree, notify)
+        facts, recipe = gather(top, options.build_system, Tree(tree))
+        written = write_directory(facts, recipe, options.category, options.name, notify)
     print_lines(map(shown, written))
-    notify(f"wrote an ebuild for {facts.build}; add its dependencies, then run lint and install")
+    notify(f"wrote an ebuild for {facts.build}; read it, then run lint and install")
     if tree is None and b"\ninherit " in written[0].read_bytes():
         notify(f"it needs Gentoo's eclasses, so the next step is: {GET_THE_TREE}")
+    if tree is None and recipe.comments:
+        notify("with the Gentoo repository at hand, init finds the packages of dependencies")
     return 0

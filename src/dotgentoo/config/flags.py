@@ -22,6 +22,9 @@ from .tables import ProfileTable, Table, profile_lines
 from .variables import Variables, still_on
 from .visibility import Visibility
 
+#: The start of the flags that say what the machine can run. No plan turns one on.
+CPU_FLAGS = "cpu_flags_"
+
 
 class Layer:
     """Tokens from one place, compiled so that applying them costs little."""

@@ -28,6 +28,7 @@ _PATTERNS = {
     "DEFINED_PHASES": r"[a-z_ -]*",
 }
 _SPECS = {"LICENSE": _NAME, "REQUIRED_USE": f"!?{_FLAG}"} | dict.fromkeys(DEPENDENCY_KEYS, _ATOM)
+_SPECS["RESTRICT"] = r"[\w+.-]+"
 _DEFAULTS = {"SLOT": "0", "EAPI": "0"}
 
 #: The phases that a binary package still has to run.
@@ -56,6 +57,12 @@ class Build(NamedTuple):
     def use(self) -> frozenset[str]:
         """With implicit flags, such as the architecture."""
         return frozenset(self.keys["USE"].split())
+
+    @property
+    def is_bindist(self) -> bool:
+        """Whether it may not be passed on."""
+        texts = (self.keys["RESTRICT"], self.raw.get("RESTRICT", ""))
+        return any("bindist" in depspec.words(depspec.parse(text), self.use) for text in texts)
 
     @property
     def time(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..repos.containers import Container, DamagedError, containers_in
 from ..repos.staging import REPOSITORY_NAME
-from ..store.hashing import hash_document
+from ..store.hashing import hash_document, hash_file
 from ..util.errors import InputError, Notify
 from ..util.files import locked, scratch_directory, write_atomically
 from ..util.version import __version__
@@ -18,6 +18,8 @@ from .bundles import LAYOUT, Bundle, is_in, store_bundles
 from .ebuilds import Ebin, Variant, switchable
 from .nesting import Combination
 from .repository import publish, repository_files
+from .revisions import history_from, revised
+from .signatures import Signatures, signatures
 
 FORMAT = 1
 DEFAULTS: dict[str, Any] = {
@@ -26,6 +28,7 @@ DEFAULTS: dict[str, Any] = {
     "bundle_format": "xpak",
     "runtime_flags": [],
     "chost": "",
+    "keyring": "",
 }
 
 
@@ -62,12 +65,17 @@ def _check(settings: dict[str, Any]) -> None:
         raise InputError("invalid --mirror-url", remedy="give a plain http, https or ftp URL")
 
 
+def _keys_of(settings: dict[str, Any]) -> str:
+    return hash_file(settings["keyring"]) if settings["keyring"] else ""
+
+
 class _Generator:
     def __init__(self, output: Path, scratch: Path, index: dict[str, Any], notify: Notify) -> None:
         self._mirror = output / "mirror"
         self._scratch = scratch
         self._notify = notify
         self._settings = index["settings"]
+        self._keys = _keys_of(self._settings)
         self._known: dict[str, Any] = index["builds"]
         #: By each container's path.
         self.records: dict[str, Any] = {}
@@ -78,16 +86,17 @@ class _Generator:
         self.records.pop(str(container.path), None)
         self.damaged += 1
 
-    def read(self, containers: Iterable[Container]) -> dict[Container, Build]:
+    def read(self, containers: Iterable[Container], signed: Signatures) -> dict[Container, Build]:
         builds = {}
         for container in containers:
             record = self._known.get(str(container.path), {})
             try:
                 if record.get("stamp") != (stamp := container.stamp):
-                    record = {
-                        "stamp": stamp,
-                        "build": read_build(container.metadata(self._scratch)),
-                    }
+                    record = {"stamp": stamp}
+                if record.get("checked with") != self._keys:
+                    record["build"] = read_build(container.metadata(self._scratch))
+                    signed.check(container)
+                    record["checked with"] = self._keys
             except DamagedError as error:
                 self._skip(container, error)
             else:
@@ -122,6 +131,10 @@ class _Generator:
             elif (combination := build.use & build.iuse - free) not in variants:
                 try:
                     variants[combination] = Variant(build, self._bundles(container, build))
+                    if build.is_bindist:
+                        self._notify(
+                            f"warning: {container.path} has RESTRICT=bindist: do not publish it"
+                        )
                 except DamagedError as error:
                     self._skip(container, error)
         return Ebin(variants, free) if variants else None
@@ -168,13 +181,15 @@ def generate(
         if "mirror_url" not in given and settings["mirror_url"] == DEFAULTS["mirror_url"]:
             notify(f"warning: clients will look at {settings['mirror_url']}; pass --mirror-url")
         stamps = [(str(container.path), container.stamp) for container in containers]
-        request = hash_document("ebin-request", [__version__, settings, stamps])
+        request = hash_document("ebin-request", [__version__, settings, _keys_of(settings), stamps])
         outcome = Outcome(index.get("ebins", 0), 0, 0)
         if index.get("done") != request or not _is_whole(output, index):
             write_atomically(output / "index.json", json.dumps(index | {"done": None}))
             write_atomically(output / "mirror/layout.conf", LAYOUT)
             generator = _Generator(output, scratch, index, notify)
-            builds = generator.read(containers)
+            history = index.get("revisions") or history_from(index["builds"])
+            with signatures(settings["keyring"], notify) as signed:
+                builds = generator.read(containers, signed)
             chost = _chost(builds.values(), settings["chost"])
             versions: dict[str, list[tuple[Container, Build]]] = {}
             for container, build in builds.items():
@@ -184,12 +199,17 @@ def generate(
                 cpv: ebin for cpv, pairs in versions.items() if (ebin := generator.ebin_of(pairs))
             }
             files = repository_files(
-                ebins, settings["name"], settings["mirror_url"].rstrip("/"), chost
+                revised(ebins, history), settings["name"], settings["mirror_url"].rstrip("/"), chost
             )
             publish(files, output / "repo", scratch)
             outcome = Outcome(len(ebins), generator.new, generator.damaged)
             done = None if outcome.damaged else request
-            index |= {"builds": generator.records, "ebins": len(ebins), "done": done}
+            index |= {
+                "revisions": history,
+                "builds": generator.records,
+                "ebins": len(ebins),
+                "done": done,
+            }
             write_atomically(output / "index.json", json.dumps(index))
         if prune:
             _prune(output)

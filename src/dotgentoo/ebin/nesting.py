@@ -1,6 +1,6 @@
 """Turns a table by USE combination into nested conditionals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ..config.depspec import Group, Spec
 
@@ -46,3 +46,12 @@ def admitting(combinations: Sequence[Combination], flags: Sequence[str]) -> Spec
     if on.members == off.members:
         return (*fixed, *on.members)
     return (*fixed, *(branch for branch in (on, off) if branch.members))
+
+
+def rewritten(spec: Spec, change: Callable[[str], str | Group | None]) -> Spec:
+    """With each word changed or left out, and without the groups that this leaves empty."""
+    members = (
+        change(m) if isinstance(m, str) else Group(m.operator, rewritten(m.members, change))
+        for m in spec
+    )
+    return tuple(m for m in members if m and (isinstance(m, str) or m.members))

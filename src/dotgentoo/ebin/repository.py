@@ -42,7 +42,7 @@ def repository_files(
     }
     for cpv, ebin in ebins.items():
         by_key.setdefault(key := VersionedCPV(cpv).key, []).append(ebin)
-        texts[f"{key}/{cpv.partition('/')[2]}.ebuild"] = ebin.text(chost)
+        texts[f"{key}/{cpv.partition('/')[2]}.ebuild"] = ebin.text(cpv, chost)
     files = {path: text.encode() for path, text in texts.items()}
     for key, versions in by_key.items():
         sums = {

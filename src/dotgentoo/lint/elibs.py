@@ -117,9 +117,7 @@ def calls_in_forbidden_phases(path: Path, script: Node) -> Iterator[Finding]:
 
 def _is_guarded(command: Node) -> bool:
     """Whether it is in a function, and runs only under some condition."""
-    above = []
-    while command.parent:
-        above.append((command := command.parent).type)
+    above = {node.type for node in bash.ancestors(command)}
     return "function_definition" in above and "if_statement" in above
 
 

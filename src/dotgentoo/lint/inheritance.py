@@ -95,16 +95,12 @@ class _Heritage:
 
 
 def _is_optional(command: Node) -> bool:
-    while command.parent:
-        command = command.parent
-        condition = (
-            command.child_by_field_name("condition") if command.type == "if_statement" else command
-        )
-        if command.type in ("if_statement", "list") and not re.search(
-            r"\$\{?_", bash.text_of(condition)
-        ):
-            return True
-    return False
+    conditions = (
+        node.child_by_field_name("condition") or node
+        for node in bash.ancestors(command)
+        if node.type in ("if_statement", "list")
+    )
+    return any(not re.search(r"\$\{?_", bash.text_of(condition)) for condition in conditions)
 
 
 def _setups(path: Path, script: Node, heritage: _Heritage) -> Iterator[Finding]:

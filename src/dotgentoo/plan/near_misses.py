@@ -9,7 +9,6 @@ from ..repos.nearness import Match, nearest_first, package_use_line
 from ..system import System
 from ..util.errors import NoPlanError
 from .model import Plan
-from .requirements import CPU_FLAGS
 
 MAX_FLAGS = 4
 #: Each line is tried with a plan of its own, so a large plan gets fewer tries.
@@ -31,12 +30,11 @@ def _candidates(system: System, plan: Plan) -> Iterator[tuple[Source, Match]]:
         package, use = step.build
         if system.binaries and isinstance(package, Source) and not (step.binary or step.temporary):
             flags = system.flags.of(package)
-            beyond_cpu = {flag for flag in package.iuse - use if flag.startswith(CPU_FLAGS)}
             builds = dict.fromkeys(
                 tuple(flag if flag in binary.use else f"-{flag}" for flag in sorted(package.iuse))
                 for binary in system.binaries.of(package)
             )
-            for match in nearest_first(builds, use, flags.forced | flags.masked | beyond_cpu):
+            for match in nearest_first(builds, use, flags.forced | flags.masked):
                 if match.possible and 0 < len(match.changes) <= MAX_FLAGS:
                     yield package, match
 

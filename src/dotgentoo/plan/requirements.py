@@ -15,7 +15,6 @@ from ..config.packages import BUILD_KEYS, Package
 _USE_DEPENDENCY = re.compile(r"([!-]?)([A-Za-z0-9][A-Za-z0-9+_@-]*)(?:\(([+-])\))?([?=]?)")
 WEAK, STRONG = 1, 2
 #: They say what the processor can do, so only the user may turn one on.
-CPU_FLAGS = "cpu_flags_"
 
 #: A flag of the depending package, and the value under which a dependency is as it is.
 Guard: TypeAlias = tuple[str, bool]

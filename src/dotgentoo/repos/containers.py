@@ -98,7 +98,9 @@ def _opened_tar(source: IO[bytes], size: int, scratch: Path) -> Iterator[tarfile
             name = next((p for magic, p in _PROGRAMS.items() if start.startswith(magic)), "brotli")
             if shutil.which(name) is None:
                 raise DamagedError(f"it is no archive, or it needs {name}, which is not installed")
-            said = subprocess.run([name, "-dc"], stdin=packed, stdout=plain, stderr=subprocess.PIPE)
+            # Portage's default window is larger than zstd allows unasked.
+            command = [name, "-dc", *["--long=31"] * (name == "zstd")]
+            said = subprocess.run(command, stdin=packed, stdout=plain, stderr=subprocess.PIPE)
             if said.returncode:
                 raise DamagedError(said.stderr.decode(errors="replace").strip())
         plain.seek(0)

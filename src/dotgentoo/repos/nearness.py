@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
+from ..config.flags import CPU_FLAGS
 from ..config.packages import Package
 
 
@@ -11,7 +12,7 @@ class Match(NamedTuple):
     flags: tuple[str, ...]
     #: Those of them that differ from the local ones.
     changes: tuple[str, ...]
-    #: Whether the profile lets the user make these changes.
+    #: Whether the profile and the CPU let the user make these changes.
     possible: bool
 
 
@@ -21,7 +22,8 @@ def nearest_first(
     matches = []
     for flags in builds:
         changes = tuple(f for f in flags if (f.lstrip("-") in use) == f.startswith("-"))
-        matches.append(Match(flags, changes, not any(f.lstrip("-") in fixed for f in changes)))
+        is_barred = any(f.lstrip("-") in fixed or f.startswith(CPU_FLAGS) for f in changes)
+        matches.append(Match(flags, changes, not is_barred))
     return sorted(matches, key=lambda match: (not match.possible, len(match.changes)))
 
 

@@ -1,71 +1,138 @@
-"""The parts of an ebuild that depend on a ``pyproject.toml``, and on Gentoo's current Pythons."""
+"""The ebuild of a Python project."""
 
 import re
 import sys
-from pathlib import Path
+from contextlib import suppress
+
+from packaging.requirements import Requirement
+from packaging.specifiers import InvalidSpecifier, SpecifierSet
+from packaging.utils import canonicalize_name
 
 from ..repos.python_versions import minor_of, supported_by
-from .facts import Facts, table
+from .facts import Facts, Recipe, table
+from .python_metadata import Metadata, read_metadata
+from .requirements import Translator, parsed
 
+#: For each backend's module, the values that DISTUTILS_USE_PEP517 has had for it, latest first.
 _BACKENDS = {
-    "flit_core": "flit",
-    "hatchling": "hatchling",
-    "maturin": "maturin",
-    "mesonpy": "meson-python",
-    "pdm": "pdm-backend",
-    "poetry": "poetry",
-    "scikit_build_core": "scikit-build-core",
-    "setuptools": "setuptools",
+    "flit_core": ("flit-core", "flit"),
+    "flit_scm": ("flit-scm", "flit_scm"),
+    "hatchling": ("hatchling",),
+    "jupyter_packaging": ("jupyter-packaging", "jupyter"),
+    "maturin": ("maturin",),
+    "mesonpy": ("meson-python",),
+    "pbr": ("pbr",),
+    "pdm": ("pdm-backend",),
+    "poetry": ("poetry-core", "poetry"),
+    "scikit_build_core": ("scikit-build-core",),
+    "setuptools": ("setuptools",),
+    "sipbuild": ("sip",),
+    "uv_build": ("uv-build",),
 }
-#: Build requirements that come with DISTUTILS_USE_PEP517.
-_FROM_ECLASS = {*_BACKENDS.values(), "flit-core", "poetry-core", "wheel"}
+_FOR_TESTS = ("test", "testing", "tests")
+_FOR_DEVELOPERS = re.compile(
+    r"(dev(el.*)?|docs?|documentation|lint.*|typ(e|es|ing)|mypy|tests?|testing|cov.*|bench.*|release|checks?)(-.*)?"
+)
 _OLDEST = 10
 
 
-def backend(facts: Facts) -> str:
-    module = str(table(facts.pyproject, "build-system").get("build-backend", "setuptools"))
-    return _BACKENDS.get(re.split("[.:]", module)[0], "standalone")
-
-
-def _known_minors(tree: Path | None) -> range:
-    """The eclass dies of a version that it does not know."""
-    minors = [
-        minor for target in (supported_by(tree) if tree else ()) if (minor := minor_of(target))
-    ]
-    return (
-        range(min(minors), max(minors) + 1) if minors else range(_OLDEST, sys.version_info[1] + 1)
+def _backend(facts: Facts, metadata: Metadata) -> tuple[str, set[str]]:
+    """With the build requirements that the eclass adds for it."""
+    settings = table(metadata.pyproject, "build-system")
+    default = (
+        "poetry" if table(metadata.pyproject, "tool", "poetry") and not settings else "setuptools"
     )
+    names = _BACKENDS.get(re.split("[.:]", str(settings.get("build-backend", default)))[0], ())
+    eclass = facts.tree.text("eclass/distutils-r1.eclass")
+    known = (
+        [name for name in names if re.search(rf"(?m)^\s*{name}\)", eclass)]
+        if eclass
+        else names[-1:]
+    )
+    if not known or settings.get("backend-path"):
+        return "standalone", {"wheel"}
+    return known[0], {*map(canonicalize_name, names), "wheel"}
 
 
-def python_compat(facts: Facts, tree: Path | None) -> str:
-    minors = _known_minors(tree)
-    required = str(table(facts.pyproject, "project").get("requires-python", ""))
-    lowest = re.search(r"(?:>=|~=)\s*3\.(\d+)", required)
-    first = min(max(minors[0], int(lowest[1]) if lowest else 0), minors[-1])
-    return f"python3_{first}" if first == minors[-1] else f"python3_{{{first}..{minors[-1]}}}"
+def _minors(facts: Facts, required: str) -> list[int]:
+    """The eclass dies of a version that it does not know."""
+    targets = supported_by(facts.tree.path) if facts.tree.path else ()
+    known = sorted(filter(None, map(minor_of, targets))) or [
+        *range(_OLDEST, sys.version_info[1] + 1)
+    ]
+    with suppress(InvalidSpecifier):
+        allowed = SpecifierSet(required)
+        if minors := [m for m in known if f"3.{m}" in allowed or f"3.{m}.99" in allowed]:
+            return minors
+    facts.doubts.append(f"none of Gentoo's Pythons is known to meet {required}")
+    return known
 
 
-def _normal(name: str) -> str:
-    return re.sub(r"[-_.]+", "-", name).lower()
+def _compat(minors: list[int]) -> str:
+    if minors[1:] and minors == [*range(minors[0], minors[-1] + 1)]:
+        return f"python3_{{{minors[0]}..{minors[-1]}}}"
+    return " ".join(f"python3_{minor}" for minor in minors)
 
 
-def _names(listed: object) -> set[str]:
-    requirements = listed if isinstance(listed, list) else ()
-    found = (re.match(r"[A-Za-z0-9][\w.-]*", str(requirement)) for requirement in requirements)
-    return {_normal(name[0]) for name in found if name}
+def _of_extra(facts: Facts, extras: dict[str, list[str]], name: str) -> list[Requirement]:
+    """With those of the project's other extras that it names."""
+    names, found = [name], []
+    for each in names:
+        for requirement in parsed(facts, extras.get(each, ())):
+            if canonicalize_name(requirement.name) == canonicalize_name(facts.name):
+                names += sorted(set(map(canonicalize_name, requirement.extras)).difference(names))
+            else:
+                found.append(requirement)
+    return found
 
 
-def _atoms(names: set[str], tree: Path | None) -> tuple[list[str], list[str]]:
-    """Atoms for the requirements that the repository has, and the names of the others."""
-    packaged = {_normal(path.name): path.name for path in tree.glob("dev-python/*")} if tree else {}
-    known = sorted(names & packaged.keys())
-    atoms = [f"dev-python/{packaged[name]}[${{PYTHON_USEDEP}}]" for name in known]
-    return atoms, sorted(names - packaged.keys())
+def _has_tests(facts: Facts) -> bool:
+    patterns = (
+        f"{place}{name}"
+        for place in ("", "*/", "*/*/", "*/*/*/")
+        for name in ("test_*.py", "*_test.py")
+    )
+    found = (
+        path.relative_to(facts.top) for pattern in patterns for path in facts.top.glob(pattern)
+    )
+    return any(not path.parts[0].startswith((".", "build", "venv")) for path in found)
 
 
-def dependencies(facts: Facts, tree: Path | None) -> dict[str, tuple[list[str], list[str]]]:
-    running = _names(table(facts.pyproject, "project").get("dependencies"))
-    building = _names(table(facts.pyproject, "build-system").get("requires"))
-    if backend(facts) != "standalone":
-        building -= _FROM_ECLASS
-    return {"RDEPEND": _atoms(running, tree), "BDEPEND": _atoms(building, tree)}
+def _under(flag: str, lines: list[str]) -> list[str]:
+    return [f"{flag}? (", *(f"\t{line}" for line in lines), ")"] if lines else []
+
+
+def recipe(facts: Facts) -> Recipe:
+    metadata = read_metadata(facts)
+    backend, from_eclass = _backend(facts, metadata)
+    translator = Translator(facts, minors := _minors(facts, metadata.python))
+    head = [f"DISTUTILS_USE_PEP517={backend}", f"PYTHON_COMPAT=( {_compat(minors)} )"]
+    result = Recipe([*head, "inherit distutils-r1"])
+    if backend == "maturin":
+        facts.doubts.append("maturin also needs the crates, as cargo.eclass describes")
+
+    def lines(what: str, requirements: list[Requirement]) -> list[str]:
+        known, missing = translator.lines(requirements)
+        result.comments += [f"Add to {what}: {', '.join(missing)}"] * bool(missing)
+        return known
+
+    result.needs("RDEPEND", *lines("RDEPEND", [*parsed(facts, metadata.running)]))
+    building = (
+        r for r in parsed(facts, metadata.building) if canonicalize_name(r.name) not in from_eclass
+    )
+    result.needs("BDEPEND", *lines("BDEPEND", [*building]))
+    extras: dict[str, list[str]] = {canonicalize_name(n): v for n, v in metadata.extras.items()}
+    for name in sorted(filter(re.compile("[a-z0-9][a-z0-9-]*").fullmatch, extras)):
+        if name != "all" and not _FOR_DEVELOPERS.fullmatch(name):
+            before = len(result.comments)
+            needed = lines(f"RDEPEND, for the extra {name}", _of_extra(facts, extras, name))
+            # A flag that brings only a part of its extra would not work.
+            if needed and len(result.comments) == before:
+                result.flags[name] = f"Install what the {name} extra of the package needs"
+                result.needs("RDEPEND", *_under(name, needed))
+    if _has_tests(facts) and (facts.tree.has("dev-python/pytest") or not facts.tree.path):
+        testing = [r for name in _FOR_TESTS for r in _of_extra(facts, extras, name)]
+        others = [r for r in testing if not re.fullmatch("pytest(-cov)?|coverage", r.name)]
+        result.needs("BDEPEND", *_under("test", lines("BDEPEND, for the tests", others)))
+        result.blocks.append("distutils_enable_tests pytest")
+    return result

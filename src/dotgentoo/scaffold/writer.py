@@ -3,6 +3,7 @@
 import os
 import re
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 from lxml import etree
@@ -12,27 +13,16 @@ from pkgcore.ebuild.errors import InvalidCPV
 from ..util.errors import InputError, Notify
 from ..util.files import remove_abandoned, scratch_directory, write_readable
 from ..util.locations import shipped
-from . import python
-from .facts import Facts
+from .facts import Facts, Recipe
 
 _NO_HOMEPAGE = "https://wiki.gentoo.org/wiki/No_homepage"
 _SCRATCH = ".gentoo-new-"
 _UNLICENSED = "all-rights-reserved"
 # Written out, because install.sh must work without dotgentoo's eclass.
-_UNPACK = """\
-src_unpack() {
-	[[ -d ${DOTGENTOO_PACKAGE_ROOT} ]] || die "run 'dotgentoo install' or .gentoo/install.sh"
-	cp -R -P --preserve=timestamps "${DOTGENTOO_PACKAGE_ROOT}/." "${S}" || die
-}"""
-_PREFIX_NAMES = ["PREFIX", "prefix"]
-_INSTALL_PROGRAMS = """\
-	# The Makefile has no install target that could be sent to the image.
-	local file
-	for file in * bin/* build/*; do
-		if [[ -f ${file} && -x ${file} && ! -e ${DOTGENTOO_PACKAGE_ROOT}/${file} ]]; then
-			dobin "${file}"
-		fi
-	done"""
+_UNPACK = [
+    "[[ -d ${DOTGENTOO_PACKAGE_ROOT} ]] || die \"run 'dotgentoo install' or .gentoo/install.sh\"",
+    'cp -R -P --preserve=timestamps "${DOTGENTOO_PACKAGE_ROOT}/." "${S}" || die',
+]
 
 
 def _quoted(text: str) -> str:
@@ -57,57 +47,38 @@ def _description(facts: Facts, name: str) -> str:
     return short if len(short) >= 10 and short.lower() != name else f"The {name} project"[:80]
 
 
-def _make_phases(makefile: str) -> list[str]:
-    has_target = re.search(r"(?m)^(?:[^\s:=#]+ +)*install(?: [^:=]*)?:(?!=)|^-?include ", makefile)
-    named = [name for name in _PREFIX_NAMES if re.search(rf"\b{name}\b", makefile)]
-    has_parts = re.search(r"(?m)^-?include |\$[({]MAKE[)}]", makefile)
-    prefixes = _PREFIX_NAMES if has_parts else named
-    # Programs have the path of their data compiled in.
-    final = [f'{name}="${{EPREFIX}}/usr"' for name in prefixes]
-    phases = [f"src_compile() {{\n\temake {' '.join(final)}\n}}"] if final else []
-    if has_target and "DESTDIR" in makefile:
-        install = " ".join(['\temake DESTDIR="${D}"', *final, "install"])
-    elif has_target and named:
-        settings = " ".join(f'{name}="${{ED}}/usr"' for name in prefixes)
-        install = f"\temake {settings} install"
-    else:
-        # Such a target, if there is one, would write to the live system.
-        install = _INSTALL_PROGRAMS
-    return [*phases, f"src_install() {{\n{install}\n\teinstalldocs\n}}"]
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(_plain(text), 78, break_on_hyphens=False)]
 
 
-def _ebuild(facts: Facts, name: str, tree: Path | None) -> str:
-    head, phases = [], [_UNPACK]
-    tail: list[str] = []
-    if facts.build == "pyproject":
-        head = [f"DISTUTILS_USE_PEP517={python.backend(facts)}"]
-        head += [f"PYTHON_COMPAT=( {python.python_compat(facts, tree)} )", "inherit distutils-r1"]
-        for key, (atoms, others) in python.dependencies(facts, tree).items():
-            note = f"Add to {key}: {', '.join(others)}" * bool(others)
-            tail += textwrap.wrap(
-                note, 80, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
-            )
-            tail += [f'{key}="', *(f"\t{atom}" for atom in atoms), '"'] * bool(atoms)
-    elif facts.build in ("cmake", "meson"):
-        head = [f"inherit {facts.build}"]
-    elif facts.build == "make":
-        phases += _make_phases(facts.build_text)
-    elif facts.build_file != "configure":
-        head = ["inherit autotools"]
-        phases.append("src_prepare() {\n\tdefault\n\teautoreconf\n}")
+def _dependencies(recipe: Recipe) -> Iterator[str]:
+    yield from (line for comment in recipe.comments for line in _comment(comment))
+    for key in ("DEPEND", "RDEPEND", "BDEPEND"):
+        if (lines := recipe.dependencies.get(key)) == ["${DEPEND}"]:
+            yield f'{key}="${{DEPEND}}"'
+        elif lines:
+            yield from (f'{key}="', *(f"\t{line}" for line in lines), '"')
 
-    is_url = re.fullmatch(r"https?://[^\s\"$`\\]+", facts.homepage)
+
+def _ebuild(facts: Facts, recipe: Recipe, name: str) -> str:
+    is_url = re.fullmatch(r"https?://[^\s\"$`\\]+", facts.homepage) and facts.homepage.isprintable()
     about = [
         f"DESCRIPTION={_quoted(_description(facts, name))}",
         f'HOMEPAGE="{facts.homepage if is_url else _NO_HOMEPAGE}"',
     ]
-    terms = [f'LICENSE="{facts.license or _UNLICENSED}"', 'SLOT="0"']
+    terms = [f"LICENSE={_quoted(facts.license or _UNLICENSED)}", 'SLOT="0"']
+    terms += [f'IUSE="{" ".join(recipe.flags)}"'] * bool(recipe.flags)
+    terms += ['PROPERTIES="live"'] * recipe.is_live
     terms += [] if facts.license else ['RESTRICT="bindist mirror"']
-    blocks = ["EAPI=8", *("\n".join(lines) for lines in (head, about, terms, tail)), *phases]
-    return "\n\n".join(filter(None, blocks)) + "\n"
+    doubts = [line for doubt in dict.fromkeys(facts.doubts) for line in _comment(f"Check: {doubt}")]
+    unpack = ["src_unpack() {", *(f"\t{line}" for line in (*_UNPACK, *recipe.unpack)), "}"]
+    calls = [block for block in recipe.blocks if "() {" not in block]
+    phases = [block for block in recipe.blocks if block not in calls]
+    parts = (recipe.head, doubts, about, terms, _dependencies(recipe), calls, unpack)
+    return "\n\n".join(filter(None, ["EAPI=8", *map("\n".join, parts), *phases])) + "\n"
 
 
-def _metadata_xml(facts: Facts) -> bytes:
+def _metadata_xml(facts: Facts, recipe: Recipe) -> bytes:
     root = etree.Element("pkgmetadata")
     email, name = facts.maintainer or ("", "")
     if re.fullmatch(r"[^@\s]+@[^.@\s]+\.[^@\s]+", _plain(email)):
@@ -117,17 +88,21 @@ def _metadata_xml(facts: Facts) -> bytes:
             etree.SubElement(maintainer, "name").text = _plain(name)
     else:
         root.append(etree.Comment(" maintainer-needed "))
+    if own := [flag for flag in recipe.flags if flag not in facts.tree.global_flags]:
+        use = etree.SubElement(root, "use")
+        for flag in own:
+            etree.SubElement(use, "flag", name=flag).text = recipe.flags[flag]
     etree.indent(root, "\t")
     doctype = '<!DOCTYPE pkgmetadata SYSTEM "https://www.gentoo.org/dtd/metadata.dtd">'
     body: bytes = etree.tostring(root, encoding="UTF-8", xml_declaration=False, doctype=doctype)
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + body + b"\n"
 
 
-def _files(facts: Facts, category: str, name: str, tree: Path | None) -> dict[str, str | bytes]:
+def _files(facts: Facts, recipe: Recipe, category: str, name: str) -> dict[str, str | bytes]:
     key = f"{category}/{name}"
     files: dict[str, str | bytes] = {
-        f"{key}/{name}-99999.ebuild": _ebuild(facts, name, tree),
-        f"{key}/metadata.xml": _metadata_xml(facts),
+        f"{key}/{name}-99999.ebuild": _ebuild(facts, recipe, name),
+        f"{key}/metadata.xml": _metadata_xml(facts, recipe),
         "metadata/layout.conf": "masters = gentoo\nthin-manifests = true\n",
         "profiles/repo_name": f"{name.replace('+', 'x')}-dotgentoo\n",
         "profiles/categories": f"{category}\n",
@@ -139,15 +114,10 @@ def _files(facts: Facts, category: str, name: str, tree: Path | None) -> dict[st
 
 
 def write_directory(
-    top: Path,
-    facts: Facts,
-    category: str | None,
-    name: str | None,
-    tree: Path | None,
-    notify: Notify,
+    facts: Facts, recipe: Recipe, category: str | None, name: str | None, notify: Notify
 ) -> list[Path]:
     """All of ``.gentoo`` appears at once, or none of it."""
-    directory = top / ".gentoo"
+    directory = (top := facts.top) / ".gentoo"
     remove_abandoned(top, _SCRATCH)
     exists = InputError("exists already", path=directory, remedy="move it away, or edit it")
     if os.path.lexists(directory) and (
@@ -164,7 +134,7 @@ def write_directory(
         remedy = "pass --name and --category, of letters, digits, _ and -"
         raise InputError(f"{category}/{name} is not a package name", remedy=remedy) from None
 
-    files = _files(facts, category, name, tree)
+    files = _files(facts, recipe, category, name)
     with scratch_directory(top, _SCRATCH) as scratch:
         for relative, content in files.items():
             write_readable(scratch / "new" / relative, content, executable=relative == "install.sh")
@@ -175,4 +145,6 @@ def write_directory(
             raise exists if os.path.lexists(directory) else error from None
     if not facts.license:
         notify(f"found no licence, so LICENSE is {_UNLICENSED}")
+    for remark in (*dict.fromkeys(facts.doubts), *recipe.comments):
+        notify(f"check: {remark}")
     return [directory / relative for relative in files]

@@ -15,7 +15,7 @@ from ..system.installed import InstalledDatabase
 from ..util.elf import is_elf
 from ..util.errors import InputError
 from ..util.files import within
-from ..util.loader import Loader
+from ..util.loader import Loaded, Loader
 
 # Written by no package, or by several.
 _UNOWNED = """
@@ -82,7 +82,10 @@ def runtime_files(root: Path, cpv: str, more: Iterable[str]) -> set[str]:
         seen.add(path)
         with suppress(InputError):
             # Libraries are kept under the names by which they are asked for.
-            for library in loader.load(path)[0][1:] if is_elf(path) else ():
+            loaded: list[Loaded] = []
+            if is_elf(path):
+                loader.load(path, loaded)
+            for library in loaded[1:]:
                 pending.append(os.path.relpath(library.origin / library.name, root))
             pending += _interpreters(path) if os.access(path, os.X_OK) else ()
     return {str(path.relative_to(root)) for path in kept}

@@ -91,3 +91,8 @@ def inherits(script: Node) -> dict[str, Node]:
         for name in arguments_of(command):
             found.setdefault(name.rpartition("/")[2], command)
     return found
+
+
+def ancestors(node: Node) -> Iterator[Node]:
+    while parent := node.parent:
+        yield (node := parent)

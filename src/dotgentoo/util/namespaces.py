@@ -193,7 +193,7 @@ def _visit(spec: dict[str, Any], command: Sequence[str]) -> NoReturn:
     _unshare(as_root=False)
     _call("prctl", _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     top, layers, umask = Path(spec["top"]), spec["layers"], os.umask(0o022)
-    sources = [(_by_descriptor(source), *rest) for source, *rest in spec["binds"]]
+    sources = [(_by_descriptor(source), path, mode) for source, path, mode in spec["binds"]]
     _mount_layers(top, layers) if layers[1:] else _bind(layers[0], top, read_only=True)
     for path in spec["fresh"]:
         _mount("tmpfs", _room_for(top, path, is_file=False), "tmpfs", _NO_SUID, "mode=1777")

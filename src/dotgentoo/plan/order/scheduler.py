@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+from ...config.flags import CPU_FLAGS
 from ...config.packages import Package, Source
 from ..flips import blame, first_unmet, flip_sets
 from ..graph import components
 from ..limits import Budget
-from ..requirements import CPU_FLAGS, Atom, Node, Requirement, leaves, parsed_atom
+from ..requirements import Atom, Node, Requirement, leaves, parsed_atom
 from ..solve.policy import Solution
 from ..universe import Build, InstalledState, Universe
 from ..usability import InstalledGraph, Usability

@@ -44,11 +44,11 @@ def _flag_reasons(system: System, solution: Solution, flips: list[Concession]) -
         unmet = first_unmet(package.spec("REQUIRED_USE"), undone)
         rule = f"REQUIRED_USE {unmet}" if unmet else f"LICENSE {package.get('LICENSE')}"
         reasons.append(shorten(f"{package} has {rule}"))
-        if unmet and "ebin" in package.inherited:
-            reasons.append(f"this is its nearest build; see dotgentoo ebin match {package.key}")
         kinds = (flip.flag.partition("_") for flip in flips if flip.flag in final.use)
         if chosen := [f'{kind.upper()}="{name}"' for kind, _, name in kinds if kind in KINDS]:
             reasons.append(f"to choose for all packages, set {' '.join(chosen)} in make.conf")
+    if "ebin" in package.inherited:
+        reasons.append(f"this is a build that it has; see dotgentoo ebin match {package.key}")
     return reasons
 
 

@@ -108,7 +108,7 @@ class _Explainer:
 
     def _nearest_ebin(self) -> str | None:
         for kind, package, _ in (r for step in self._path for r in step.rejections):
-            if kind == "required-use" and isinstance(package, Source):
+            if kind in ("required-use", "flag-explicit") and isinstance(package, Source):
                 flags = self._system.flags.of(package)
                 for match in ranked(package, flags.use, flags.forced | flags.masked)[:1]:
                     if match.changes and match.possible:

@@ -6,9 +6,10 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from ...config.flags import CPU_FLAGS
 from ...config.linalg_table import is_choice
 from ...config.packages import Package, Source
-from ..requirements import CPU_FLAGS, Atom, AtomGroup, Node, leaves
+from ..requirements import Atom, AtomGroup, Node, leaves
 from ..universe import Build, InstalledState, Universe
 from .incompatibilities import Rejection
 

@@ -88,7 +88,7 @@ class Inventory:
         name = self._programs.get(key)
         shape = known_programs()[name].get("slot", "0") if name else "0"
         shape = "{0}.{1}" if key == python.KEY else shape
-        slot = override.slot or shape.format(*version.split("."), "0")
+        slot = override.slot or shape.format(*version.split("."), "0", "0")
         new = HostTool(key, version, slot)
         others = [tool for tool in found if tool.slot_atom != new.slot_atom and not name]
         base = next((tool for tool in found if tool not in others), new)

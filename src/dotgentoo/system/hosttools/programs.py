@@ -28,6 +28,17 @@ def _version(prober: Prober, program: str, arguments: list[str]) -> str | None:
     return found[0] if found else "0"
 
 
+def _rust_links(prober: Prober, rustc: str, slot: str) -> dict[str, Link]:
+    """Where rust.eclass looks. They lead past rustup, which a build's HOME would confuse."""
+    own = Path((prober.ask(rustc, ["--print", "sysroot"]) or "").strip(), "bin")
+    programs = {name: own / name for name in ("cargo", "rustc")}
+    return {
+        f"{directory}/{name}": Link(str(path) if path.is_file() else prober.which(name) or rustc)
+        for name, path in programs.items()
+        for directory in (f"opt/rust-bin-{slot}/bin", "usr/bin")
+    }
+
+
 def from_program(prober: Prober, name: str, program: str | None = None) -> list[HostTool]:
     entry = known_programs()[name]
     program = program or prober.which(name)
@@ -37,8 +48,9 @@ def from_program(prober: Prober, name: str, program: str | None = None) -> list[
         return []
     flags = {flag.lstrip("-"): not flag.startswith("-") for flag in entry.get("use", ())}
     flags |= {flag: bool(prober.which(other)) for flag, other in entry.get("use_if", {}).items()}
-    slot = entry.get("slot", "0").format(*version.split("."), "0")
+    slot = entry.get("slot", "0").format(*version.split("."), "0", "0")
     links = {path: Link(program) for path in entry.get("links", ())}
+    links |= _rust_links(prober, program, slot) if name == "rustc" else {}
     if (files := perl.prefix_files(prober, program) if name == "perl" else links) is None:
         return []
     only = entry.get("build_only", False)

@@ -1,0 +1,121 @@
+"""Finds a project's build system, and fills in what its build files leave unsaid."""
+
+import os
+import re
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ..util.documents import load_toml
+from ..util.errors import InputError
+from . import licenses, makefile, native, python, registries
+from .facts import Facts, Recipe, table
+from .tree import Tree
+
+#: Each file with the build system that it shows. The first wins.
+_SIGNS = {
+    "pyproject.toml": "pyproject",
+    "meson.build": "meson",
+    "CMakeLists.txt": "cmake",
+    **dict.fromkeys(("configure.ac", "configure.in", "configure"), "autotools"),
+    "Cargo.toml": "cargo",
+    "go.mod": "go",
+    **dict.fromkeys(("setup.py", "setup.cfg"), "pyproject"),
+    **dict.fromkeys(("GNUmakefile", "makefile", "Makefile"), "make"),
+}
+#: Each also notes in the facts what its files say about the project.
+_RECIPES: dict[str, Callable[[Facts], Recipe]] = {
+    "pyproject": python.recipe,
+    "meson": native.meson,
+    "cmake": native.cmake,
+    "autotools": native.autotools,
+    "cargo": registries.cargo,
+    "go": registries.go,
+    "make": makefile.recipe,
+}
+_README_SUFFIXES = (".md", ".rst", ".markdown", ".adoc", ".org", ".txt", "")
+_NOT_A_DESCRIPTION = re.compile(
+    r"(copyright|note|warning|see|please|this (is the )?(file|readme)|table of|version|last)\b",
+    re.I,
+)
+
+
+def _is_sign(top: Path, name: str) -> bool:
+    """Many projects have a pyproject.toml or a setup.cfg only for their tools' settings."""
+    if name == "pyproject.toml":
+        document = load_toml(top / name)
+        is_package = {"project", "build-system"} & document.keys() or table(
+            document, "tool", "poetry"
+        )
+        return bool(is_package) or (top / "setup.py").exists()
+    return name != "setup.cfg" or b"[metadata]" in (top / name).read_bytes()
+
+
+def _readme(facts: Facts) -> str:
+    """Never a translation, or one about a single topic."""
+    names = {name.lower(): name for name in os.listdir(facts.top)}
+    usual = (names.get(f"readme{suffix}", "") for suffix in _README_SUFFIXES)
+    return next((name for name in (facts.readme, *usual) if name and facts.text(name).strip()), "")
+
+
+def _paragraphs(text: str) -> Iterator[str]:
+    """Prose, without headings, badges, code and markup."""
+    text = re.sub(r"(?s)```.*?```|<!--.*?-->|<h\d.*?</h\d>", "\n", text)
+    text = re.sub(
+        r"\[?!\[[^]]*\][(\[][^])]*[])](\][(\[][^])]*[])])?|</?[a-z]+( [^>]*)?/?>", "", text
+    )
+    text = re.sub(r"(?m)^([#=].*|.+\n[=~*-]{3,}[ \t]*|[=~*-]{3,})$", "", text)
+    for paragraph in re.split(r"\n\s*\n", text):
+        plain = re.sub(r"\[([^]]*)\](?:\([^)]*\)|\[[^]]*\])?", r"\1", paragraph)
+        plain = re.sub(r" <[^>]*>`_+|`_+|[`*]", "", plain).strip().removeprefix("> ")
+        is_prose = (
+            re.match(r"\w", plain) and plain.split()[2:] and not re.match(r"\s*[*-] ", paragraph)
+        )
+        if is_prose and not _NOT_A_DESCRIPTION.match(plain) and "://" not in plain[:80]:
+            yield plain
+
+
+def _git(facts: Facts, key: str) -> str:
+    with suppress(OSError, subprocess.CalledProcessError):
+        said = subprocess.check_output(["git", "config", key], cwd=facts.top)
+        return facts.readable(said.decode(errors="surrogateescape").strip(), f"git's {key}")
+    return ""
+
+
+def _public_address(remote: str) -> str:
+    """Without the user name or token that a remote may hold."""
+    found = re.fullmatch(
+        r"(?:\w+://)?(?:[^@/]*@)?([\w-]+(?:\.[\w-]+)+)(?::\d+)?[:/](.+?)(?:\.git)?/?", remote
+    )
+    return f"https://{found[1]}/{found[2]}" if found else ""
+
+
+def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
+    shown = [
+        (system, name)
+        for name, system in _SIGNS.items()
+        if (top / name).is_file() and (build == system if build else _is_sign(top, name))
+    ]
+    if not shown and build is None:
+        files = ", ".join({system: name for name, system in reversed(_SIGNS.items())}.values())
+        raise InputError(f"found none of {files}", path=top, remedy="choose with --build-system")
+    shown = shown or [(system, name) for name, system in _SIGNS.items() if system == build]
+    facts = Facts(top, tree, *shown[0])
+    if others := sorted({system for system, _ in shown} - {facts.build, "make"}):
+        facts.doubts.append(f"it can also be built with {', '.join(others)}; see --build-system")
+    recipe = _RECIPES[facts.build](facts)
+
+    facts.name = facts.name or top.name
+    facts.description = facts.readable(facts.description, facts.build_file)
+    if not facts.description and (readme := _readme(facts)):
+        paragraph = next(_paragraphs(facts.text(readme)[:20_000]), "")
+        facts.description = facts.readable(paragraph, readme)
+        facts.doubts += [f"DESCRIPTION is a guess from {readme}"] * bool(paragraph)
+    facts.homepage = facts.homepage or _public_address(_git(facts, "remote.origin.url"))
+    facts.license = licenses.of_project(facts)
+    if facts.maintainer:
+        facts.maintainer = facts.maintainer[0], facts.readable(facts.maintainer[1], "the author")
+    elif email := _git(facts, "user.email"):
+        facts.maintainer = email, _git(facts, "user.name")
+    return facts, recipe

@@ -1,0 +1,183 @@
+"""A Python project's metadata, from whichever files have it. Nothing is run."""
+
+import ast
+import configparser
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..util.documents import load_toml
+from ..util.errors import InputError
+from .facts import Facts, person, string, strings, table
+
+
+@dataclass
+class Metadata:
+    """Requirements are as PEP 508 writes them."""
+
+    pyproject: dict[str, Any]
+    python: str = ""
+    running: list[str] = field(default_factory=list)
+    building: list[str] = field(default_factory=list)
+    extras: dict[str, list[str]] = field(default_factory=dict)
+
+
+def _listed_in(facts: Facts, names: list[str]) -> list[str]:
+    """The lines of requirements files."""
+    lines = (line.partition(" #")[0] for name in names for line in strings(facts.text(name)))
+    return [line for line in lines if not line.startswith("#")]
+
+
+def _describe(facts: Facts, project: dict[str, Any]) -> None:
+    facts.name = facts.name or string(project.get("name"))
+    facts.description = facts.description or string(project.get("description"))
+    facts.readme = facts.readme or string(project.get("readme"))
+    given = project | table(project, "urls") | table(project, "project_urls")
+    urls = {re.sub(r"[\W_]", "", key.lower()): string(url) for key, url in given.items()}
+    names = ("homepage", "home", "url", "repository", "source", "sourcecode", "github")
+    facts.homepage = facts.homepage or next((urls[key] for key in names if urls.get(key)), "")
+    terms = table(project, "license")
+    declared = string(project.get("license")) or string(terms.get("text"))
+    classifiers = [c for c in strings(project.get("classifiers")) if c.startswith("License ::")]
+    declared = declared or "".join(c.rpartition(":: ")[2] for c in classifiers[:1])
+    facts.declared_license = facts.declared_license or declared
+    facts.license_file = facts.license_file or string(terms.get("file"))
+    for role in ("maintainer", "author"):
+        people = project.get(f"{role}s")
+        single = {"email": project.get(f"{role}_email"), "name": project.get(role)}
+        for one in people if isinstance(people, list) else [single]:
+            email, name = string(table(one).get("email")), string(table(one).get("name"))
+            facts.maintainer = facts.maintainer or ((email, name) if email else person(string(one)))
+
+
+def _from_standard(facts: Facts, metadata: Metadata) -> None:
+    project = table(metadata.pyproject, "project")
+    _describe(facts, project)
+    metadata.python = string(project.get("requires-python"))
+    metadata.running += strings(project.get("dependencies"))
+    metadata.extras |= {n: strings(v) for n, v in table(project, "optional-dependencies").items()}
+    dynamic = table(metadata.pyproject, "tool", "setuptools", "dynamic")
+    metadata.running += _listed_in(facts, strings(table(dynamic, "dependencies").get("file")))
+    for name, source in table(dynamic, "optional-dependencies").items():
+        metadata.extras[name] = _listed_in(facts, strings(table(source).get("file")))
+
+
+def _pep440(constraint: str) -> str:
+    """Poetry's ``^`` and ``~`` as bounds. A choice between ranges is left open."""
+    specifiers = []
+    for operator, version in re.findall(
+        r"([<>=!^~]*)\s*(\d[\w.*+]*)", "" if "|" in constraint else constraint
+    ):
+        numbers = [int(number) for number in re.findall(r"\d+", re.split(r"[^\d.]", version)[0])]
+        if operator in ("^", "~"):
+            nonzero = next((n for n, number in enumerate(numbers) if number), len(numbers) - 1)
+            place = nonzero if operator == "^" else min(1, len(numbers) - 1)
+            above = ".".join(map(str, [*numbers[:place], numbers[place] + 1]))
+            specifiers += [f">={version}", f"<{above}"]
+        else:
+            specifiers.append(f"{'==' if operator in ('', '=') else operator}{version}")
+    return ",".join(specifiers)
+
+
+def _poetry_requirement(name: str, given: dict[str, Any]) -> str:
+    bounds = re.findall(r"([<>=!~]+)([^,]+)", _pep440(string(given.get("python"))))
+    markers = [f"python_full_version {operator} '{version}'" for operator, version in bounds]
+    markers += [f"sys_platform == '{text}'" for text in strings(given.get("platform"))]
+    markers += [f"({text})" for text in strings(given.get("markers"))]
+    extras = f"[{','.join(strings(given.get('extras')))}]"
+    return (
+        f"{name}{extras}{_pep440(string(given.get('version')))}"
+        + f" ; {' and '.join(markers)}" * bool(markers)
+    )
+
+
+def _from_poetry(facts: Facts, metadata: Metadata) -> None:
+    _describe(facts, poetry := table(metadata.pyproject, "tool", "poetry"))
+    needs = dict(table(poetry, "dependencies"))
+    metadata.python = metadata.python or _pep440(string(needs.pop("python", "")))
+    # Beside the standard table, Poetry's only says where to get them.
+    if "dependencies" in table(metadata.pyproject, "project"):
+        return
+    for name, given in needs.items():
+        for each in given if isinstance(given, list) else [given]:
+            line = _poetry_requirement(name, table(each) or {"version": each})
+            metadata.running += [] if table(each).get("optional") else [line]
+            for extra, members in table(poetry, "extras").items():
+                if table(each).get("optional") and name.lower() in map(str.lower, strings(members)):
+                    metadata.extras.setdefault(extra, []).append(line)
+
+
+def _add_setuptools(facts: Facts, metadata: Metadata, given: dict[str, Any]) -> None:
+    """``given`` has the arguments of ``setup``."""
+
+    def lines(value: Any) -> list[str]:
+        if string(value).startswith("file:"):
+            return _listed_in(facts, re.findall(r"[^\s,]+", value[5:]))
+        return [line.partition(" #")[0] for line in strings(value) if line[0] != "#"]
+
+    _describe(
+        facts, {k: v for k, v in given.items() if not string(v).startswith(("attr:", "file:"))}
+    )
+    metadata.python = metadata.python or string(given.get("python_requires"))
+    metadata.running += lines(given.get("install_requires"))
+    metadata.building += lines(given.get("setup_requires"))
+    for key, value in table(given, "extras_require").items():
+        name, _, marker = string(key).partition(":")
+        marked = [f"{line} ; {marker}" if marker else line for line in lines(value)]
+        (metadata.extras.setdefault(name, []) if name else metadata.running).extend(marked)
+
+
+def _setup_cfg(facts: Facts) -> dict[str, Any]:
+    parser = configparser.ConfigParser(interpolation=None, strict=False)
+    try:
+        parser.read_string(facts.text("setup.cfg"), "setup.cfg")
+    except configparser.Error as error:
+        raise InputError(str(error), path=facts.top / "setup.cfg", remedy="mend it") from None
+    sections = {name: dict(parser[name]) for name in parser.sections()}
+    given = sections.get("metadata", {}) | sections.get("options", {})
+    extras = {"extras_require": sections.get("options.extras_require", {})}
+    return {key.replace("-", "_"): value for key, value in given.items()} | extras
+
+
+def _setup_py(facts: Facts) -> dict[str, Any]:
+    """The arguments that are literals, or names of literals."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            module = ast.parse(facts.text("setup.py").encode(errors="replace"))
+    except (SyntaxError, ValueError, RecursionError):
+        facts.doubts.append("setup.py cannot be parsed, so its dependencies are missing")
+        return {}
+    assignments = (node for node in module.body if isinstance(node, ast.Assign))
+    named = {
+        t.id: node.value for node in assignments for t in node.targets if isinstance(t, ast.Name)
+    }
+    calls = (n for n in ast.walk(module) if isinstance(n, ast.Call))
+    given = {}
+    for keyword in (k for c in calls if ast.unparse(c.func).endswith("setup") for k in c.keywords):
+        value = named.get(ast.unparse(keyword.value), keyword.value)
+        with suppress(ValueError, TypeError):
+            given[keyword.arg or ""] = ast.literal_eval(value)
+        if keyword.arg in ("install_requires", None) and (keyword.arg or "") not in given:
+            listed = _listed_in(facts, ["requirements.txt"]) if keyword.arg else []
+            given["install_requires"] = listed
+            source = "they are taken from requirements.txt" if listed else "some may be missing"
+            facts.doubts.append(f"setup.py computes its dependencies, so {source}")
+    return given
+
+
+def read_metadata(facts: Facts) -> Metadata:
+    path = facts.top / "pyproject.toml"
+    metadata = Metadata(load_toml(path) if path.exists() else {})
+    metadata.building = strings(table(metadata.pyproject, "build-system").get("requires"))
+    _from_standard(facts, metadata)
+    _from_poetry(facts, metadata)
+    project = table(metadata.pyproject, "project")
+    is_dynamic = "dependencies" in strings(project.get("dynamic"))
+    if not project or is_dynamic:
+        _add_setuptools(facts, metadata, _setup_cfg(facts))
+        _add_setuptools(facts, metadata, _setup_py(facts))
+    if is_dynamic and not metadata.running:
+        facts.doubts.append("its build backend computes the dependencies, so they are missing")
+    return metadata
