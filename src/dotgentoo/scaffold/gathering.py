@@ -5,6 +5,7 @@ import re
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from ..util.documents import load_toml
@@ -34,9 +35,10 @@ _RECIPES: dict[str, Callable[[Facts], Recipe]] = {
     "go": registries.go,
     "make": makefile.recipe,
 }
-_README_SUFFIXES = (".md", ".rst", ".markdown", ".adoc", ".org", ".txt", "")
+_README_SUFFIXES = (".md", ".rst", ".markdown", ".mkd", ".adoc", ".org", ".txt", "")
+_MAX_PARAGRAPHS = 3
 _NOT_A_DESCRIPTION = re.compile(
-    r"(copyright|note|warning|see|please|this (is the )?(file|readme)|table of|version|last)\b",
+    r"(copyright|if|last|note|please|see|table of|this (file|readme)|to|version|warning|welcome)\b",
     re.I,
 )
 
@@ -69,9 +71,8 @@ def _paragraphs(text: str) -> Iterator[str]:
     for paragraph in re.split(r"\n\s*\n", text):
         plain = re.sub(r"\[([^]]*)\](?:\([^)]*\)|\[[^]]*\])?", r"\1", paragraph)
         plain = re.sub(r" <[^>]*>`_+|`_+|[`*]", "", plain).strip().removeprefix("> ")
-        is_prose = (
-            re.match(r"\w", plain) and plain.split()[2:] and not re.match(r"\s*[*-] ", paragraph)
-        )
+        is_sentence = re.match(r"[\w{]", plain) and plain.split()[2:] and not plain.isupper()
+        is_prose = is_sentence and plain[-1] != ":" and not re.match(r"\s*[*-] ", paragraph)
         if is_prose and not _NOT_A_DESCRIPTION.match(plain) and "://" not in plain[:80]:
             yield plain
 
@@ -109,7 +110,9 @@ def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
     facts.name = facts.name or top.name
     facts.description = facts.readable(facts.description, facts.build_file)
     if not facts.description and (readme := _readme(facts)):
-        paragraph = next(_paragraphs(facts.text(readme)[:20_000]), "")
+        found = list(islice(_paragraphs(facts.text(readme)[:20_000]), _MAX_PARAGRAPHS))
+        defining = (text for text in found if re.match(r"\S+( \(.*?\))? is an? ", text))
+        paragraph = next(defining, "".join(found[:1]))
         facts.description = facts.readable(paragraph, readme)
         facts.doubts += [f"DESCRIPTION is a guess from {readme}"] * bool(paragraph)
     facts.homepage = facts.homepage or _public_address(_git(facts, "remote.origin.url"))

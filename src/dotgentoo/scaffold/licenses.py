@@ -46,6 +46,7 @@ _TEXTS = {
     "BSD": r"redistribution and use in source.{0,1000}endorse or promote|^bsd 3-clause",
     "BSD-2": r"redistribution and use in source and binary forms|^bsd 2-clause",
     "ZLIB": r"altered source versions must be plainly marked",
+    "public-domain": r"placed? in(to)? the public domain",
     "HPND": r"historical permission notice and disclaimer",
 }
 _FILE_NAME = re.compile(r"(.*[_-])?(un)?licen[cs]es?([._-].*)?|copying.*|copyright(\.\w+)?", re.I)

@@ -31,7 +31,12 @@ _BACKENDS = {
 }
 _FOR_TESTS = ("test", "testing", "tests")
 _FOR_DEVELOPERS = re.compile(
-    r"(dev(el.*)?|docs?|documentation|lint.*|typ(e|es|ing)|mypy|tests?|testing|cov.*|bench.*|release|checks?)(-.*)?"
+    r"(bench.*|checks?|cov.*|dev(el.*)?|docs?|documentation|enabler|format.*|lint.*|mypy|profiling"
+    r"|release|rtd|test(s|ing)?|typ(e|es|ing))(-.*)?"
+)
+#: The eclass adds pytest, and Gentoo runs neither linters nor coverage.
+_NOT_FOR_TESTS = re.compile(
+    r"pytest|(pytest-)?(black|checkdocs|cov|coverage|enabler|flake8|isort|mypy|ruff)"
 )
 _OLDEST = 10
 
@@ -117,10 +122,17 @@ def recipe(facts: Facts) -> Recipe:
         return known
 
     result.needs("RDEPEND", *lines("RDEPEND", [*parsed(facts, metadata.running)]))
-    building = (
-        r for r in parsed(facts, metadata.building) if canonicalize_name(r.name) not in from_eclass
+
+    def is_needed(requirement: Requirement) -> bool:
+        """The eclass adds the backend. A bound on that is kept if it can be met."""
+        if canonicalize_name(requirement.name) not in from_eclass:
+            return True
+        key = translator.key_of(requirement) if requirement.specifier else None
+        return key is not None and translator.is_met(key, requirement)
+
+    result.needs(
+        "BDEPEND", *lines("BDEPEND", [*filter(is_needed, parsed(facts, metadata.building))])
     )
-    result.needs("BDEPEND", *lines("BDEPEND", [*building]))
     extras: dict[str, list[str]] = {canonicalize_name(n): v for n, v in metadata.extras.items()}
     for name in sorted(filter(re.compile("[a-z0-9][a-z0-9-]*").fullmatch, extras)):
         if name != "all" and not _FOR_DEVELOPERS.fullmatch(name):
@@ -130,9 +142,14 @@ def recipe(facts: Facts) -> Recipe:
             if needed and len(result.comments) == before:
                 result.flags[name] = f"Install what the {name} extra of the package needs"
                 result.needs("RDEPEND", *_under(name, needed))
-    if _has_tests(facts) and (facts.tree.has("dev-python/pytest") or not facts.tree.path):
+    if _has_tests(facts):
         testing = [r for name in _FOR_TESTS for r in _of_extra(facts, extras, name)]
-        others = [r for r in testing if not re.fullmatch("pytest(-cov)?|coverage", r.name)]
+        others = [r for r in testing if not _NOT_FOR_TESTS.fullmatch(r.name)]
         result.needs("BDEPEND", *_under("test", lines("BDEPEND, for the tests", others)))
-        result.blocks.append("distutils_enable_tests pytest")
+        keys = filter(None, (translator.key_of(r) for r in others if r.name.startswith("pytest-")))
+        plugins = "".join(f" {key.partition('/')[2]}" for key in keys)
+        result.blocks += [
+            f"EPYTEST_PLUGINS=({plugins and plugins + ' '})",
+            "distutils_enable_tests pytest",
+        ]
     return result

@@ -36,7 +36,7 @@ def _describe(facts: Facts, project: dict[str, Any]) -> None:
     facts.readme = facts.readme or string(project.get("readme"))
     given = project | table(project, "urls") | table(project, "project_urls")
     urls = {re.sub(r"[\W_]", "", key.lower()): string(url) for key, url in given.items()}
-    names = ("homepage", "home", "url", "repository", "source", "sourcecode", "github")
+    names = ("homepage", "home", "url", "repository", "source", "sourcecode", "code", "github")
     facts.homepage = facts.homepage or next((urls[key] for key in names if urls.get(key)), "")
     terms = table(project, "license")
     declared = string(project.get("license")) or string(terms.get("text"))
@@ -115,6 +115,7 @@ def _add_setuptools(facts: Facts, metadata: Metadata, given: dict[str, Any]) -> 
     def lines(value: Any) -> list[str]:
         if string(value).startswith("file:"):
             return _listed_in(facts, re.findall(r"[^\s,]+", value[5:]))
+        value = re.sub(r"\\\n\s*", "", value) if isinstance(value, str) else value
         return [line.partition(" #")[0] for line in strings(value) if line[0] != "#"]
 
     _describe(
@@ -154,12 +155,14 @@ def _setup_py(facts: Facts) -> dict[str, Any]:
         t.id: node.value for node in assignments for t in node.targets if isinstance(t, ast.Name)
     }
     calls = (n for n in ast.walk(module) if isinstance(n, ast.Call))
-    given = {}
+    given: dict[str, Any] = {}
     for keyword in (k for c in calls if ast.unparse(c.func).endswith("setup") for k in c.keywords):
         value = named.get(ast.unparse(keyword.value), keyword.value)
         with suppress(ValueError, TypeError):
-            given[keyword.arg or ""] = ast.literal_eval(value)
-        if keyword.arg in ("install_requires", None) and (keyword.arg or "") not in given:
+            literal = ast.literal_eval(value)
+            given |= {keyword.arg: literal} if keyword.arg else dict(literal)
+            continue
+        if keyword.arg in ("install_requires", None):
             listed = _listed_in(facts, ["requirements.txt"]) if keyword.arg else []
             given["install_requires"] = listed
             source = "they are taken from requirements.txt" if listed else "some may be missing"

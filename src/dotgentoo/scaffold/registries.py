@@ -6,6 +6,8 @@ from typing import Any
 from ..util.documents import load_toml
 from .facts import Facts, Recipe, first, person, string, strings, table
 
+#: Crates named NAME-sys that wrap the kernel or another platform.
+_NOT_LIBRARIES = {"core-foundation", "dirs", "inotify", "js", "linux-raw", "web", "windows"}
 _OTHERS_LICENCES = "add the licences of the {} that are linked in to LICENSE"
 
 
@@ -40,7 +42,8 @@ def cargo(facts: Facts) -> Recipe:
         )
     if not has_program:
         facts.doubts.append("it seems to have no program, and cargo installs no libraries")
-    if wrappers := sorted(set(re.findall(r'name = "([\w-]+)-sys"', facts.text("Cargo.lock")))):
+    wrapping = set(re.findall(r'name = "([\w-]+)-sys"', facts.text("Cargo.lock")))
+    if wrappers := sorted(wrapping - _NOT_LIBRARIES):
         recipe.comments.append(f"Its crates may need these libraries: {', '.join(wrappers)}")
     if table(manifest, "dependencies"):
         facts.doubts.append(_OTHERS_LICENCES.format("crates"))

@@ -10,6 +10,7 @@ from packaging.requirements import InvalidRequirement, Requirement
 from packaging.specifiers import Specifier
 from packaging.utils import canonicalize_name
 from packaging.version import InvalidVersion, Version
+from pkgcore.ebuild.atom import atom
 
 from .facts import Facts
 
@@ -106,15 +107,22 @@ class Translator:
             # A revision is the same release.
             yield f"{operator}{bound}" + "-r99" * (operator in ("<=", ">"))
 
-    def _atoms(self, key: str, requirement: Requirement) -> list[str]:
+    def is_met(self, key: str, requirement: Requirement) -> bool:
+        """If not, that is noted as a doubt."""
         versions = [v for cpv in self._tree.releases(key) if (v := _as_pep440(cpv.version))]
         if versions and not any(requirement.specifier.filter(versions, prereleases=True)):
             wanted = f"{requirement.name}{requirement.specifier}"
             self._facts.doubts.append(f"no version of {key} in the repository meets {wanted}")
+            return False
+        return True
+
+    def _atoms(self, key: str, requirement: Requirement) -> list[str]:
+        self.is_met(key, requirement)
+        releases = self._tree.releases(key)
         ebuild = self._tree.ebuild(key)
         own = re.findall(r"[\w+@-]+", " ".join(re.findall(r'IUSE\+?="([^"]*)"', ebuild)))
         flags = sorted(requirement.extras.intersection(flag.lstrip("+") for flag in own))
-        if others := ", ".join(sorted(requirement.extras.difference(flags))):
+        if others := ", ".join(sorted(requirement.extras.difference(flags, ["toml"]))):
             self._facts.doubts.append(
                 f"{key} has no flag for its extra {others}; add what that needs"
             )
@@ -122,10 +130,12 @@ class Translator:
         if not ebuild or (has_targets and not re.search("(?m)^DISTUTILS_SINGLE_IMPL", ebuild)):
             flags.append("${PYTHON_USEDEP}")
         specifiers = sorted(requirement.specifier, key=lambda s: (s.operator[0] != ">", str(s)))
-        atoms = [atom for specifier in specifiers for atom in self._bounds(key, specifier)]
-        atoms[:0] = [key] * all(atom[0] == "!" for atom in atoms)
+        atoms = [text for specifier in specifiers for text in self._bounds(key, specifier)]
+        # A blocker of a version that Gentoo does not have is only noise.
+        atoms = [a for a in atoms if a[0] != "!" or any(map(atom(a[1:]).match, releases))]
+        atoms[:0] = [key] * all(text[0] == "!" for text in atoms)
         use = f"[{','.join(flags)}]" * bool(flags)
-        return [atom if atom[0] == "!" else atom + use for atom in atoms]
+        return [text if text[0] == "!" else text + use for text in atoms]
 
     def lines(self, requirements: Iterable[Requirement]) -> tuple[list[str], list[str]]:
         """The lines of a dependency variable, and the names that the repository lacks."""
@@ -142,5 +152,5 @@ class Translator:
         lines = list(by_minors.pop(tuple(self._minors)))
         for some, atoms in by_minors.items():
             targets = " ".join(f"python3_{minor}" for minor in some)
-            lines += ["$(python_gen_cond_dep '", *(f"\t{atom}" for atom in atoms), f"' {targets})"]
+            lines += ["$(python_gen_cond_dep '", *(f"\t{text}" for text in atoms), f"' {targets})"]
         return lines, list(dict.fromkeys(missing))

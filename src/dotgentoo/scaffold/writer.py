@@ -17,6 +17,7 @@ from .facts import Facts, Recipe
 
 _NO_HOMEPAGE = "https://wiki.gentoo.org/wiki/No_homepage"
 _SCRATCH = ".gentoo-new-"
+_MAX_DESCRIPTION = 80
 _UNLICENSED = "all-rights-reserved"
 # Written out, because install.sh must work without dotgentoo's eclass.
 _UNPACK = [
@@ -43,7 +44,13 @@ def package_name(text: str) -> str:
 
 def _description(facts: Facts, name: str) -> str:
     sentence = re.split(r"(?<=[^.])\.(?:\s|$)", _plain(facts.description))[0]
-    short = textwrap.shorten(sentence, 80, placeholder="").rstrip(" .,:;")
+    if len(sentence) > _MAX_DESCRIPTION:
+        sentence = re.sub(r"^\S+( \(.*?\))? is an? (.)", lambda found: found[2].upper(), sentence)
+    short = textwrap.shorten(sentence, _MAX_DESCRIPTION, placeholder="").rstrip(" .,:;")
+    if len(sentence) > _MAX_DESCRIPTION:
+        # It ends before the clause that does not fit.
+        clause = re.fullmatch(r"(.{25,})(?:[,;:(]| (?:and|for|that|to|which|with)\b).*", short)
+        short = clause[1].rstrip(" ,") if clause else short
     return short if len(short) >= 10 and short.lower() != name else f"The {name} project"[:80]
 
 
