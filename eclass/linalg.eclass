@@ -222,7 +222,7 @@ _linalg_set_globals() {
 	declare -gr "${prefix}_USEDEP=${usedep// /,}" "_${prefix}_IMPLS=${impls[*]}" \
 		"_${prefix}_LANGUAGE=${language}" "_${prefix}_CONDITIONS=${conditions[*]}"
 	_linalg_reject_pairs
-	_linalg_add_hooks
+	_linalg_wrap_phases
 }
 
 # @FUNCTION: _linalg_find_pc
@@ -320,18 +320,18 @@ _linalg_setup() {
 	_LINALG_IS_SET_UP=1
 }
 
-# @FUNCTION: _linalg_add_hooks
+# @FUNCTION: _linalg_wrap_phases
 # @INTERNAL
 # @DESCRIPTION:
 # A later pkg_setup hides ours, so also set up from two hooks that Portage
 # and pkgcore call.  A bashrc may replace one; one that it has defined
 # already is kept.
-_linalg_add_hooks() {
-	local hook before
-	for hook in post_pkg_setup pre_src_configure; do
-		before=$(declare -f "${hook}")
+_linalg_wrap_phases() {
+	local wrapper before
+	for wrapper in post_pkg_setup pre_src_configure; do
+		before=$(declare -f "${wrapper}")
 		[[ ${before} == *_linalg_setup* ]] && continue
-		eval "${hook}() {
+		eval "${wrapper}() {
 			[[ -n \${_LINALG_IS_SET_UP} ]] || _linalg_setup
 			${before#*$'\n'}
 		}"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.gpg import signing_key
+from tests.support.gpg import signing_key, signing_settings
 from tests.support.site import BIN, cli, commit, contents, git, wait_until, write
 from tests.support.stage import debian_stage
 from tests.support.staged import INSTALL, in_stage
@@ -97,13 +97,7 @@ def test_a_stage_uses_its_binhost_and_serves_the_matrix(site):
     site.ebuild(INSTALL, RDEPEND="t/a", IUSE="x")
     with signing_key() as key, web_server(site.top / "binhost") as server:
         home = key.environment["GNUPGHOME"]
-        signing = f"""
-            PKGDIR="{server.top}" FEATURES="buildpkg binpkg-signing" BINPKG_GPG_SIGNING_GPG_HOME="{home}"
-            BINPKG_GPG_SIGNING_BASE_COMMAND="gpg --sign --armor [PORTAGE_CONFIG]"
-            BINPKG_GPG_SIGNING_KEY="test@example.org" BINPKG_GPG_VERIFY_GPG_HOME="{home}"
-            GPG_VERIFY_USER_DROP="" GPG_VERIFY_GROUP_DROP=""
-        """
-        write(site.config, {"make.conf": signing})
+        write(site.config, {"make.conf": signing_settings(key, server.top)})
         site.run("exec", "--", "emerge", "t/a")
         write(site.config, {"make.conf": "", "binrepos.conf": f"[h]\nsync-uri = {server.url}\n"})
         shell = ["shell", "--config", site.config, "--", "cat", "/opt/a"]

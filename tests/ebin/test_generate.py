@@ -1,12 +1,15 @@
 import itertools
 import json
+import subprocess
 import sys
 import tarfile
+import zlib
 
 import portage.xpak
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pkgcore.binpkg.xpak import Xpak
 
 from dotgentoo.config import depspec
 from dotgentoo.ebin.builds import read_build
@@ -70,7 +73,7 @@ def test_each_combination_keeps_its_own_dependencies(site):
     a = package(site, "a")
     assert sorted(depspec.words(a.spec("RDEPEND"), {"y"})) == ["t/b:0/2[z]", "t/c"]
     assert sorted(depspec.words(a.spec("RDEPEND"), ())) == ["t/b:0/1", "t/c"]
-    assert (a.get("DEPEND"), a.get("IUSE"), a.get("REQUIRED_USE")) == ("", "x y", "!x")
+    assert (a.get("DEPEND"), a.get("IUSE"), a.get("PDEPEND")) == ("", "x y", "x? ( =t/a-1[-x] )")
 
 
 @pytest.mark.parametrize("how", ["option", "variable"])
@@ -80,7 +83,7 @@ def test_a_runtime_flag_stays_switchable(site, how):
     xpak(site.top / "in", "a-1", environment=saved, IUSE="extra x", RDEPEND="t/b:0/1=")
     generate(site, *["--runtime-flags", "extra"] * (how == "option"))
     a = package(site, "a")
-    assert (a.get("RDEPEND"), a.get("REQUIRED_USE")) == ("t/b:0/1 extra? ( t/extra )", "!x")
+    assert a.get("RDEPEND") == "t/b:0/1 extra? ( t/extra )" and "extra" not in a.get("PDEPEND")
 
 
 def test_equal_content_is_stored_once_and_the_output_is_repeatable(site):
@@ -141,3 +144,56 @@ def test_chosts_are_never_mixed(site):
     assert "--chost" in generate(site, status=2)["said"]
     assert generate(site, "--chost", "aarch64-unknown-linux-gnu")["ebins"] == 1
     assert [path.name for path in site.top.glob("out/repo/t/*")] == ["b"]
+
+
+def versions(site):
+    return sorted(path.stem for path in site.top.glob("out/repo/t/a/*.ebuild"))
+
+
+def test_only_a_changed_build_raises_the_revision(site):
+    inputs = site.top / "in"
+    xpak(inputs, "a-1", IUSE="x")
+    generate(site)
+    xpak(inputs, "a-1", number=2, IUSE="x", USE="x")
+    generate(site)
+    assert versions(site) == ["a-1"]
+    # As the first release wrote it.
+    index = json.loads((site.top / "out/index.json").read_text())
+    write(site.top, {"out/index.json": json.dumps(index | {"revisions": None})})
+    xpak(inputs, "a-1", {"usr/share/x": b"changed"}, number=3, IUSE="x")
+    for _ in range(2):
+        generate(site, "--prune", "--runtime-flags", "none")
+        assert versions(site) == ["a-1-r1"]
+    xpak(inputs, "a-1-r1", number=4, IUSE="x")
+    generate(site)
+    assert versions(site) == ["a-1-r1", "a-1-r2"]
+    xpak(inputs, "a-1", {"usr/share/x": b"again"}, number=5, IUSE="x")
+    generate(site)
+    assert 'EBIN_PF="a-1-r1"' in (site.top / "out/repo/t/a/a-1-r4.ebuild").read_text()
+
+
+def test_bindist_is_kept(site):
+    xpak(site.top / "in", "a-1", IUSE="x", USE="x", RESTRICT="x? ( bindist )")
+    xpak(site.top / "in", "a-1", number=2, IUSE="x", RESTRICT="x? ( bindist )")
+    assert generate(site)["said"].count("RESTRICT=bindist") == 1
+    assert package(site, "a").get("RESTRICT").endswith("strip x? ( bindist )")
+
+
+def test_a_long_zstd_window_is_no_damage(site):
+    path = xpak(site.top / "in", "a-1")
+    keys = dict(Xpak(str(path)).items())
+    tar = zlib.decompressobj(wbits=31).decompress(path.read_bytes())
+    path.write_bytes(subprocess.check_output(["zstd", "--long=31"], input=tar))
+    Xpak.write_xpak(str(path), keys)
+    assert generate(site)["new"] == 1
+
+
+def test_match_ends_with_the_newest_and_spares_the_cpu(site):
+    for name in ("a-1", "a-2"):
+        flags = {"IUSE": "x y cpu_flags_x86_avx"}
+        xpak(site.top / "in", name, USE="cpu_flags_x86_avx", **flags)
+        xpak(site.top / "in", name, number=2, USE="x y", **flags)
+    generate(site)
+    write(site.config, {"package.use": "t/a -x -y"})
+    said = cli("ebin", "match", "--config", site.config, f"--repo=ebins={site.top}/out/repo").stdout
+    assert said.endswith("(needs CPU flags that you lack)\n=t/a-2::ebins x y\n")

@@ -8,6 +8,8 @@ import subprocess
 
 import pytest
 
+from tests.support.gpg import signing_key, signing_settings
+from tests.support.packages import xpak
 from tests.support.site import BIN, cli, contents, write
 from tests.support.web import web_server
 
@@ -111,9 +113,10 @@ def test_every_combination(site, form):
     cli(*generate)
     start_again(site)
     set_flags(site, "abc")
-    assert (
-        "REQUIRED_USE" in site.run("exec", *repo, "--", "emerge", "-p", "t/tool", status=1).stderr
-    )
+    said = site.run("exec", *repo, "--", "emerge", "-p", "t/tool", status=1)
+    assert re.search(r"(?m)^>?=t/tool-1 -[abc]$", said.stdout + said.stderr), said
+    said = site.run("exec", *repo, "--", "emerge", "--nodeps", "t/tool", status=1)
+    assert re.search("in package.use: t/tool -[abc]", said.stdout + said.stderr)
     line = cli("ebin", "match", "--config", site.config, *repo).stdout.splitlines()[-1]
     assert re.fullmatch("=t/tool-1::ebins -[abc]", line)
     assert line in site.run("plan", *repo, status=1).stderr
@@ -150,3 +153,56 @@ def test_an_image_with_owners_attributes_and_debug_files(site, backend):
     assert os.getxattr(data, "user.kept") == b"yes" and data.stat().st_mtime > 1e9
     assert (site.root / "usr/src/debug/t/lib-1/lib.c").read_text() == "source\n"
     assert not (site.root / "usr/lib/debug").exists() and not (site.root / "etc/secret").exists()
+
+
+def test_emerge_follows_an_ebin_through_a_sub_slot_change(site):
+    out, repo = site.top / "out", f"--repo=ebins={site.top}/out/repo"
+    write(site.config, {"make.conf": f'DISTDIR="{site.top}/distfiles"'})
+    with web_server(out / "mirror") as web:
+        for number in (1, 2):
+            site.add(f"lib-{number}", SLOT=f"0/{number}")
+            if number == 2:
+                site.run("exec", repo, "--", "emerge", "-uDN", "@world")
+                assert (site.root / "var/db/pkg/t/lib-1").exists()
+            files = {"linked": f"lib{number}".encode()}
+            xpak(site.top / "in", "a-1", files, number, RDEPEND=f"t/lib:0/{number}=", IUSE="x")
+            cli("ebin", "generate", site.top / "in", "--output", out, "--mirror-url", web.url)
+            site.run(
+                "exec", repo, "--", "emerge", *(["t/a"] if number == 1 else ["-uDN", "@world"])
+            )
+            assert (site.root / "linked").read_text() == f"lib{number}"
+            assert (site.root / f"var/db/pkg/t/lib-{number}").exists()
+
+    site.add("a-1", IUSE="x", RDEPEND="t/lib")
+    write(site.config, {"package.use": "t/a x"})
+    emerge = ["exec", repo, "--", "emerge", "-pv", "t/a"]
+    said = site.run(*emerge, status=1)
+    assert ">=t/a-1-r1 -x" in said.stdout + said.stderr
+    site.ebuild(RDEPEND="t/a")
+    assert "t/a-1::gentoo" in site.run("plan", repo, "--update").stdout
+    site.run("exec", repo, "--", "emerge", "--unmerge", "t/a")
+    assert "t/a-1::gentoo" in site.run(*emerge, "--autounmask-use=n").stdout
+
+
+def test_signatures_of_gpkg_packages_are_checked(site, monkeypatch):
+    site.add("a-1", "src_install() { insinto /opt; newins - a <<< genuine; }")
+    with signing_key() as key, signing_key() as stranger:
+        write(site.config, {"make.conf": signing_settings(key, site.top / "in")})
+        site.run("exec", "--", "emerge", "t/a")
+
+        def said(*options, status):
+            shutil.rmtree(site.top / "out", ignore_errors=True)
+            arguments = [site.top / "in", "--output", site.top / "out", *options]
+            return cli("ebin", "generate", *arguments, status=status).stderr
+
+        monkeypatch.setenv("GNUPGHOME", stranger.environment["GNUPGHOME"])
+        assert "not verified" in said(status=0)
+        assert "not verified" not in said("--keyring", key.keyring, status=0)
+        assert "key that signed it is not known" in said("--keyring", stranger.keyring, status=1)
+        (package,) = site.top.glob("in/t/a/*.gpkg.tar")
+        package.write_bytes(package.read_bytes().replace(b"DATA gpkg-1 0", b"DATA gpkg-1 1"))
+        monkeypatch.setenv("GNUPGHOME", key.environment["GNUPGHOME"])
+        assert "its signature is bad" in said(status=1)
+        package.unlink()
+        xpak(site.top / "in", "b-1")
+        assert "it is not signed" in said("--keyring", key.keyring, status=1)

@@ -181,12 +181,32 @@ def test_setup_links_both_under_todays_names(gentoo, order):
     provider_files(
         gentoo, "usr/lib64/pkgconfig", "blis", "blas", "lapack", "lapack-reference", "lapacke"
     )
-    assert linked(gentoo) == {
-        "blas": "-lblis",
-        "cblas": "-lblis",
-        "lapack": "-llapack-reference",
-        "lapacke": "-llapacke",
-    }
+    with pytest.raises(PlaygroundError, match="would load two BLAS"):
+        linked(gentoo)
+    write(gentoo.root, {"usr/lib64/blas/blis/libblas.so": ""})
+    assert re.search(
+        "^cblas=-L.*/blas/blis .*-lblas", gentoo.run_phases(USER, "compile"), re.MULTILINE
+    )
+    assert linked(gentoo) == {"lapack": "-llapack-reference", "lapacke": "-llapacke"}
+
+
+@pytest.mark.parametrize(
+    ("head", "body"),
+    [
+        ("inherit blas other", ""),
+        ("inherit other blas", ""),
+        ("inherit blas", "pkg_setup() { :; }\n"),
+    ],
+)
+def test_the_choice_holds_whichever_pkg_setup_runs(gentoo, head, body):
+    write(
+        gentoo.repository,
+        {"eclass/other.eclass": "other_pkg_setup() { :; }\nEXPORT_FUNCTIONS pkg_setup"},
+    )
+    gentoo.add_ebuild(USER, ebuild(head, body + REPORT))
+    gentoo.configure("package.use", "app-misc/user blas_blis")
+    provider_files(gentoo, "usr/share/pkgconfig", "blis")
+    assert linked(gentoo)["blas"] == "-lblis"
 
 
 def test_the_implementations_own_name_comes_first_and_none_dies(gentoo):

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -145,3 +146,29 @@ def test_signatures(site):
 def test_one_name_in_two_groups(site):
     write(site.dot, INCLUDE | {"include/eclass/other/tool.eclass": ""})
     assert "has the same name" in site.run("plan", status=2).stderr
+
+
+def test_groups_nest_hold_files_and_are_inherited_by_their_path(site, backend):
+    patch = b"--- /dev/null\n+++ b/made\n@@ -0,0 +1 @@\n+patched\xff\r\n"
+    eclass = "FIX=${BASH_SOURCE[0]%/*}/files/fix.patch\ninherit elib\nelib text/deep/note\n"
+    files = {
+        "include/eclass/lang/c/fix.eclass": eclass,
+        "include/eclass/lang/c/files/fix.patch": patch,
+        "include/elib/text/deep/note.elib": "NOTE=${BASH_SOURCE[0]%/*}/files/note\n",
+        "include/elib/text/deep/files/note": "noted\n",
+    }
+    files |= {f"include/{group}/ChangeLog": "" for group in ("eclass/lang/c", "elib/text/deep")}
+    with_groups(site.dot, **files)
+    install = 'src_install() { eapply "${FIX}"; cat "${NOTE}" >> made; insinto /; doins made; }'
+    site.ebuild(f"inherit tools/tool \\\n lang/c/fix\n{install}")
+    assert ": error:" not in cli("include", "check", site.project).stdout
+    site.run("install", "--with", backend)
+    assert re.fullmatch(b"patched\xff\r?\nnoted\n", (site.root / "made").read_bytes())
+
+    cli("include", "export", site.project, "--output", out := site.top / "out")
+    assert (out / "eclass/files/fix.patch").read_bytes() == patch
+    assert "lang/c" not in (out / "t/project/project-99999.ebuild").read_text()
+    write(site.dot, {"include/elib/text/deep/files/note": "edited"})
+    assert "deep/files/note: the file is changed" in site.run("plan", status=2).stderr
+    with_groups(site.dot, **files, **{"include/eclass/tools/files/fix.patch": "another"})
+    assert "a different file of this name" in site.run("plan", status=2).stderr

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dotgentoo import InputError
 from dotgentoo.linalg.audit import audit
-from tests.support.site import cli
+from tests.support.site import cli, write
 
 LIBRARIES = Path("/usr/lib", subprocess.check_output(["cc", "-print-multiarch"], text=True).strip())
 CALLS_BLAS = "void dgemm_(void); void work(void) { dgemm_(); }"
@@ -110,3 +110,17 @@ def test_damage_is_reported_or_harmless(library, damage):
     (damaged := library.with_name("damaged")).write_bytes(content)
     (result,) = audit([damaged], Path("/"), [])
     assert isinstance(result, InputError) or not result.clashes
+
+
+def test_a_python_environment_is_one_process(tmp_path):
+    modules = tmp_path / "venv/lib/python3.12/site-packages"
+    one = link(modules / "one/_a.abi3.so", CALLS_BLAS, *against("openblas-serial", "openblas"))
+    renamed = link(modules / "one.libs/libown.so", "void dgemm_64_(void) {}")
+    link(modules / "one/_b.abi3.so", "", renamed, "-Wl,-rpath,$ORIGIN/../one.libs")
+    assert "libown.so is one more BLAS" in cli("audit", tmp_path / "venv").stderr
+    link(modules / "two/_c.cpython-312.so", CALLS_BLAS, *against("blas", "blas"))
+    write(tmp_path / "venv", {"pyvenv.cfg": "", "bin/python": ""})
+    for named in ("venv", "venv/bin/python"):
+        starts = [chain[0] for chain in chains(tmp_path / named)["BLAS"]]
+        assert starts == ["_a.abi3.so", "_c.cpython-312.so"]
+    assert chains(one) == {}

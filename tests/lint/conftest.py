@@ -12,7 +12,8 @@ def clean(site):
     write(site.dot, {"t/project/project-99999.ebuild": EBUILD})
     files = {
         "licenses/MIT": "",
-        "profiles/categories": "t\nsci-libs\n",
+        "profiles/categories": "t\nsci-libs\nvirtual\n",
+        "profiles/updates/1Q-2020": "move t/former t/a\n",
         "profiles/profiles.desc": "amd64 default stable\n",
     }
     write(site.repo.path, files)
@@ -20,6 +21,7 @@ def clean(site):
         site.add(name, IUSE="x")
     for name in ("lapack", "openblas", "blis", "mkl", "flexiblas"):
         site.add(f"sci-libs/{name}-1")
+    site.add("virtual/blas-3", RDEPEND="sci-libs/lapack")
     over = site.overlay("over")
     over.add("b-1")
     write(site.config, {"repos.conf/over": f"[over]\nlocation = {over.path}"})

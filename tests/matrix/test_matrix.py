@@ -6,8 +6,9 @@ import subprocess
 from contextlib import ExitStack
 
 from pkgcore.binpkg.xpak import Xpak
+from portage.dep import check_required_use
 
-from dotgentoo.matrix.combinations import pairwise, sample
+from dotgentoo.matrix.combinations import chosen_rows, pairwise, sample
 from tests.support.site import BIN, cli, free_port, serving, wait_until, write
 
 INSTALL = 'src_install() { insinto /usr/share; newins - flags <<< "$(usev a)$(usev b)"; }\n'
@@ -21,6 +22,24 @@ def test_pairwise_and_samples():
 
     assert pairs(pairwise(rows)) == pairs(rows) and len(pairwise(rows)) <= 8
     assert len(set(sample(rows, 5, 1))) == 5 and sample(rows, 5, 1) == sample(rows, 5, 1)
+
+
+def test_fifty_flags_are_sampled_and_paired(site):
+    flags = [f"f{n}" for n in range(50)]
+    rules = f"^^ ( {' '.join(flags[:20])} ) f20? ( f21 !f22 ) || ( f48 f49 ) f30? ( f0 )"
+    site.ebuild(IUSE=" ".join(flags), REQUIRED_USE=rules)
+    with site.open() as system:
+        paired = chosen_rows(system, flags, in_pairs=True, size=None, seed=0)
+        sampled = chosen_rows(system, flags, in_pairs=False, size=200, seed=1)
+        assert sampled == chosen_rows(system, flags, in_pairs=False, size=200, seed=1)
+    for row in (*paired, *sampled):
+        assert check_required_use(rules, [f for f in row if f[0] != "-"], lambda flag: True)
+    pairs = {pair for row in paired for pair in itertools.combinations(row, 2)}
+    assert all(pairs.issuperset(itertools.combinations(row, 2)) for row in sampled)
+    assert len(set(sampled)) == 200 and len(paired) < 100
+    named = ["--flags", ",".join(flags), "--output", site.top / "pkgs", "--with", "pkgcore"]
+    assert "pass --pairwise or --sample" in site.run("matrix", *named, status=2).stderr
+    assert site.run("matrix", *named, "--sample", "2").stdout.count(" built ") == 2
 
 
 def test_local_builds(site):

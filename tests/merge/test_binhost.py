@@ -7,7 +7,7 @@ import tarfile
 
 import pytest
 
-from tests.support.gpg import signing_key
+from tests.support.gpg import signing_key, signing_settings, trusting_settings
 from tests.support.site import write
 from tests.support.web import web_server
 
@@ -31,14 +31,8 @@ def binhost(site):
     )
     site.ebuild(RDEPEND="t/a")
     with signing_key() as key, web_server(site.top / "binhost") as server:
-        home = key.environment["GNUPGHOME"]
-        signing = f"""
-            PKGDIR="{server.top}" FEATURES="buildpkg binpkg-signing -compress-index"
-            BINPKG_GPG_SIGNING_BASE_COMMAND="gpg --sign --armor [PORTAGE_CONFIG]"
-            BINPKG_GPG_SIGNING_GPG_HOME="{home}" BINPKG_GPG_SIGNING_KEY="test@example.org"
-        """
-        trusting = f'BINPKG_GPG_VERIFY_GPG_HOME="{home}"\nGPG_VERIFY_USER_DROP=""\nGPG_VERIFY_GROUP_DROP=""'
-        write(site.config, {"make.conf": f"{signing}\n{trusting}"})
+        write(site.config, {"make.conf": signing_settings(key, server.top)})
+        trusting = trusting_settings(key)
         site.run("exec", "--", "emerge", "t/a")
         shutil.rmtree(site.root)
         write(

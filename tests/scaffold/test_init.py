@@ -85,7 +85,7 @@ urls = { Homepage = "https://example.org/py" }
                 "LICENSE": "|| ( MIT Apache-2.0 )",
                 "DISTUTILS_USE_PEP517": "flit",
                 "PYTHON_COMPAT": "python3_10 python3_11 python3_12",
-                "RDEPEND": "\n\tdev-python/foo-bar[]\n",
+                "RDEPEND": "\n\t>=dev-python/foo-bar-1[]\n",
             },
             "# Add to RDEPEND: unpackaged",
         ),

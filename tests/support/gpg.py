@@ -30,3 +30,19 @@ def signing_key():
             yield key
         finally:
             subprocess.run(["gpgconf", "--kill", "all"], env=key.environment)
+
+
+def signing_settings(key, pkgdir):
+    """For make.conf: emerge saves signed packages."""
+    home = key.environment["GNUPGHOME"]
+    return f"""
+        PKGDIR="{pkgdir}" FEATURES="buildpkg binpkg-signing -compress-index"
+        BINPKG_GPG_SIGNING_BASE_COMMAND="gpg --sign --armor [PORTAGE_CONFIG]"
+        BINPKG_GPG_SIGNING_GPG_HOME="{home}" BINPKG_GPG_SIGNING_KEY="test@example.org"
+        {trusting_settings(key)}
+    """
+
+
+def trusting_settings(key):
+    home = key.environment["GNUPGHOME"]
+    return f'BINPKG_GPG_VERIFY_GPG_HOME="{home}" GPG_VERIFY_USER_DROP="" GPG_VERIFY_GROUP_DROP=""'

@@ -118,9 +118,10 @@ class Ebin:
         ]
 
     def _defaults(self) -> frozenset[str]:
-        """The ebuild's own, or the nearest that were built."""
+        """The ebuild's own, or the nearest that were built. Only users know their CPU."""
         own = {flag[1:] for flag in self._newest.keys["IUSE"].split() if flag[0] == "+"}
-        return min(self._variants, key=lambda c: len(c ^ own - self.free)) | (own & self.free)
+        nearest = min(self._variants, key=lambda c: len(c ^ own - self.free))
+        return frozenset(f for f in nearest | (own & self.free) if not f.startswith(CPU_FLAGS))
 
     def _is_built_if(self) -> Spec:
         """The CPU's flags come first, so that the other flags are fitted to them."""

@@ -6,7 +6,7 @@ from tests.support.site import CHECKOUT, write
 @pytest.fixture
 def stack(site):
     """The project uses BLAS, and so does a library behind one that does not."""
-    write(site.repo.path, {"profiles/categories": "t\nsci-libs\n"})
+    write(site.repo.path, {"profiles/categories": "t\nsci-libs\nvirtual\n"})
     write(site.repo.path, {f"eclass/{p.name}": p.read_text() for p in CHECKOUT.glob("eclass/*")})
     for name in ("lapack", "openblas", "blis"):
         site.add(f"sci-libs/{name}-1")
@@ -61,3 +61,19 @@ def test_a_user_who_chose_none_gets_one_line(stack):
     assert 'set BLAS="refblas" in make.conf' in change.reasons[-1]
     write(stack.config, {"make.conf": 'BLAS="blis"'})
     assert 'BLAS="blis ' in stack.run("plan").stdout
+
+
+def test_a_dependency_on_the_virtual_counts_as_the_reference(stack):
+    stack.add("virtual/blas-3", RDEPEND="sci-libs/lapack")
+    stack.add("sci-libs/lapack-1")
+    stack.add("middle-1", RDEPEND="virtual/blas")
+    (warning,) = warnings(stack, "t/project blas_openblas")
+    assert "the reference BLAS: t/project-99999 -> t/middle-1 -> virtual/blas-3" in warning
+    assert "t/project -blas_openblas blas_refblas" in warning and "convert t/middle" in warning
+    assert not warnings(stack, "t/project blas_refblas")
+
+
+def test_a_chosen_implementation_is_never_replaced(stack):
+    write(stack.config, {"make.conf": 'BLAS="mkl"'})
+    said = stack.run("install", "--autounmask", status=1).stderr
+    assert "sci-libs/mkl" in said and "Building" not in said
