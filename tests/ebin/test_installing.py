@@ -178,9 +178,9 @@ def test_emerge_follows_an_ebin_through_a_sub_slot_change(site):
     emerge = ["exec", repo, "--", "emerge", "-pv", "t/a"]
     said = site.run(*emerge, status=1)
     assert ">=t/a-1-r1 -x" in said.stdout + said.stderr
-    site.ebuild(RDEPEND="t/a")
-    assert "t/a-1::gentoo" in site.run("plan", repo, "--update").stdout
     site.run("exec", repo, "--", "emerge", "--unmerge", "t/a")
+    site.ebuild(RDEPEND="t/a")
+    assert "t/a-1::gentoo" in site.run("plan", repo).stdout
     assert "t/a-1::gentoo" in site.run(*emerge, "--autounmask-use=n").stdout
 
 
