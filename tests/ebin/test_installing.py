@@ -181,7 +181,8 @@ def test_emerge_follows_an_ebin_through_a_sub_slot_change(site):
     site.run("exec", repo, "--", "emerge", "--unmerge", "t/a")
     site.ebuild(RDEPEND="t/a")
     assert "t/a-1::gentoo" in site.run("plan", repo).stdout
-    assert "t/a-1::gentoo" in site.run(*emerge, "--autounmask-use=n").stdout
+    said = site.run(*emerge, "--autounmask-use=n", status=1)
+    assert "t/a-1-r1::ebins (Change USE: -x)" in said.stdout + said.stderr
 
 
 def test_signatures_of_gpkg_packages_are_checked(site, monkeypatch):

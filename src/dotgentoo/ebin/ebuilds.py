@@ -138,7 +138,7 @@ class Ebin:
     def _guide(self, cpv: str) -> Spec:
         """Flags that no build has make it depend on itself with those of a near one.
 
-        emerge stops at an unmet REQUIRED_USE. For this it names the flags, or takes another ebuild.
+        emerge stops at an unmet REQUIRED_USE. For this it names the flags to change.
         """
 
         def need(word: str) -> Group | None:
