@@ -216,6 +216,8 @@ def test_a_servers_roots(example):
         assert now.items() >= then.items()
     assert cli("server", "gc", "--dry-run", cwd=server).stdout == ""
 
+    (packages,) = server.glob("cache/binpkgs-*")
+    write(packages, {"mark": ""})
     (root / "calls").unlink()
     write(stored.project, {"new": ""})
     assert "warning: the stem" not in cli("server", identity[:8], "update", cwd=server).stderr
@@ -227,10 +229,19 @@ def test_a_servers_roots(example):
     settings = "".join(p.read_text() for p in root.glob("etc/portage/**/*") if p.is_file())
     for line in ("t/lib old", 'CFLAGS="-O1"', "[project-dotgentoo]", "source /etc/portage/make"):
         assert settings.count(line) == 1, line
-    # Its binary packages are still the ones that were kept apart for its CFLAGS.
-    (packages,) = server.glob("cache/binpkgs-*")
-    write(packages, {"mark": ""})
-    cli("server", identity[:8], "shell", "--", "test", "-e", "/var/cache/binpkgs/mark", cwd=server)
+    # Its binary packages stay, but may be another project's, so emerge no longer sees them.
+    assert (packages / "mark").exists()
+    cli(
+        "server",
+        identity[:8],
+        "shell",
+        "--",
+        "test",
+        "!",
+        "-e",
+        "/var/cache/binpkgs/mark",
+        cwd=server,
+    )
 
 
 @pytest.mark.parametrize(("flag", "manager"), [("a", "portage"), ("-a", "pkgcore")])

@@ -19,7 +19,7 @@ from ..store.relocation import has_usual_length
 from ..store.sharing import Caches, Entry, UnusableError
 from ..store.store import Store, short_hash
 from ..util.errors import BuildError
-from ..util.files import link_or_copy, replacing
+from ..util.files import link_or_copy, remove_tree, replacing
 from .keys import Keys, unkeyed_files
 from .sharing import entry_of, package_in, receive
 
@@ -47,12 +47,9 @@ class KeyedBuilds:
         assert system.config_dir
         for name in unkeyed_files(system.project):
             # It may be behind a link, and then it is the user's own file.
-            if (
-                (path := system.package_root / name)
-                .parent.resolve()
-                .is_relative_to(system.package_root)
-            ):
-                path.unlink(missing_ok=True)
+            path = system.package_root / name
+            if path.parent.resolve().is_relative_to(system.package_root):
+                remove_tree(path)
         self.names = [
             artifact_name(step.cpv, "package-build", inputs)
             for step, inputs in zip(plan.steps, self.inputs, strict=True)

@@ -41,7 +41,10 @@ _BINARY_IDENTITY = ("BUILD_ID", "BUILD_TIME", "MD5", "SHA1", "SIZE")
 
 def unkeyed_files(project: Project) -> list[str]:
     """Pins and make.conf count by their effect, so a cached build does not get to see them."""
-    apart = (*project.make_conf, project.directory / LOCK_FILE)
+    apart = [*project.make_conf, project.directory / LOCK_FILE]
+    # So does a directory that is there only for them.
+    for parent in sorted({path.parent for path in apart} - {project.directory}, reverse=True):
+        apart += [parent] * set(parent.iterdir()).issubset(apart)
     return [str(path.relative_to(project.root)) for path in apart]
 
 

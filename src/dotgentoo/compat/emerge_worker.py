@@ -185,11 +185,21 @@ def _serve_steps(action_build: Any, config: Any, spinner: Any = None) -> int:
     return 0
 
 
+def _find_updated_config_files(stock: Any, root: str, protected: Any) -> Iterator[Any]:
+    """Portage puts the root between apostrophes, so it gets a name that has none."""
+    descriptor = os.open(root, os.O_PATH)
+    plain = f"/proc/{os.getpid()}/fd/{descriptor}/" if "'" in root else root
+    for place, files in stock(plain, protected):
+        yield place.replace(plain, root, 1), files and [f.replace(plain, root, 1) for f in files]
+    os.close(descriptor)
+
+
 def main() -> None:
     portage._internal_caller = True
     portage._disable_legacy_globals()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     portage.process.sanitize_fds()
     _wrap(import_module("_emerge.actions"), "action_build", _serve_steps)
+    _wrap(import_module("portage.util"), "find_updated_config_files", _find_updated_config_files)
     sys.argv[0] = "emerge"
     sys.exit(import_module("_emerge.main").emerge_main())
