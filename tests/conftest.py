@@ -28,7 +28,10 @@ _ONE_PYTHON = re.compile(
     r"|test_(build_prefix|git_version|prefix)\.py(?!.*pkgcore)|test_build\.py::test_(a_binary|a_lock_h)"
     r"|test_host_tools\.py::test_(a_changed|a_package|a_python_that|a_tool|perl)"
     r"|test_helpers\[[67]-|test_local_builds|test_brute_force|a_used_store|a_makefile_is_told"
-    r"|test_(binhost|going_back|precedence|sharing|stage|verification)\.py"
+    r"|test_(binhost|going_back|precedence|sharing|stage|staleness|verification)\.py"
+    r"|test_(doc|limits|matrix|scheduler|surroundings)\.py|emerge_follows|signatures_of_gpkg"
+    r"|test_init_lint_install|with_real_libraries|installed_copy\[wheel|test_id\.py::test_(chan|flip)"
+    r"|an_elib_changes_the_build_key|the_example_is_built_once|a_suite_of_its_own|test_(commands|json)\.py"
 )
 
 
