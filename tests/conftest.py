@@ -22,23 +22,21 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.pop("PYTHONUNBUFFERED", None)
 
 
-# Slow, and about nothing in which the generations of pkgcore differ.
-_ONE_PYTHON = re.compile(
-    r"tests/(server|store)/|\[(.*-)?portage(-.*)?\]|every_combination|a_cluster|installed_copy\[git"
-    r"|test_(build_prefix|git_version|prefix)\.py(?!.*pkgcore)|test_build\.py::test_(a_binary|a_lock_h)"
+# What leans on pkgcore itself runs with both of its generations, unless it is slow.
+_BOTH_PYTHONS = re.compile(
+    r"tests/(compat|config|lint|plan|repos|system|testing)/|test_(managers_agree|tools)\.py"
+    r"|test_(elibs|install|prefix|scheduler)\.py.*pkgcore|agree_on_the_metadata"
+)
+_SLOW = re.compile(
+    r"\[(.*-)?portage(-.*)?\]|test_helpers\[[67]-|test_(brute_force|git_version|verification)\.py"
     r"|test_host_tools\.py::test_(a_changed|a_package|a_python_that|a_tool|perl)"
-    r"|test_helpers\[[67]-|test_local_builds|test_brute_force|a_used_store|a_makefile_is_told"
-    r"|test_(binhost|going_back|precedence|sharing|stage|staleness|verification)\.py"
-    r"|test_(doc|limits|matrix|scheduler|surroundings)\.py|emerge_follows|signatures_of_gpkg"
-    r"|test_init_lint_install|with_real_libraries|installed_copy\[wheel|test_id\.py::test_(chan|flip)"
-    r"|an_elib_changes_the_build_key|the_example_is_built_once|a_suite_of_its_own|test_(commands|json)\.py"
 )
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _ONE_PYTHON.search(item.nodeid):
+        if _SLOW.search(item.nodeid) or not _BOTH_PYTHONS.search(item.nodeid):
             item.add_marker("one_python")
 
 

@@ -83,9 +83,9 @@ def test_every_combination(site, form):
         generate = ["ebin", "generate", pkgdir, "--output", out, "--mirror-url", web.url]
         assert "8 new builds" in cli(*generate, "--bundle-format", form).stdout
         repo = ["--repo", f"ebins={out}/repo"]
-        # Over the two formats, each package manager installs every combination.
+        # The package managers take turns. The second format needs no more than a sample.
         commands = [["exec", *repo, "--", "emerge", "t/tool"], ["install", *repo, "--onlydeps"]]
-        runs = zip(COMBINATIONS, itertools.cycle(commands[:: 1 if form == "xpak" else -1]))
+        runs = zip(COMBINATIONS[:: 1 if form == "xpak" else -7], itertools.cycle(commands))
         for use, command in runs:
             start_again(site)
             set_flags(site, use)

@@ -155,7 +155,7 @@ def test_init_adds_what_gives_the_version(site):
     project = write(site.top / "p", {"pyproject.toml": requires + SCM})
     cli("init", project, "--repo", f"gentoo={site.repo.path}")
     ebuild = (project / ".gentoo/dev-python/p/p-99999.ebuild").read_text()
-    assert 'BDEPEND="\n\tdev-python/setuptools_scm[${PYTHON_USEDEP}]\n"' in ebuild
+    assert 'BDEPEND="\n\t>=dev-python/setuptools_scm-8[${PYTHON_USEDEP}]\n"' in ebuild
 
 
 def test_a_checkout_whose_status_fails_is_still_installed(site):
