@@ -50,7 +50,7 @@ def commands():
             if not action.option_strings or action.required:
                 spelled = _spelling(action) + "..." * (action.nargs in ("*", "+"))
                 words.append(f"[{spelled}]" if action.nargs in ("?", "*") else spelled)
-        words += re.findall(r"\[?-- .*", parser.epilog or "")
+        words += re.findall("After the options: (.*)", parser.epilog)
         lines.append(f"| `{' '.join(words)}` | {parser.description} |")
     return lines
 

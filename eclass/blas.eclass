@@ -19,7 +19,7 @@
 # BLAS_COMPAT="c: openblas blis refblas"
 # inherit blas
 #
-# DEPEND="sci-libs/arpack[${BLAS_USEDEP}]"
+# DEPEND="sci-libs/foo[${BLAS_USEDEP}]"
 # @CODE
 
 case ${EAPI} in
@@ -39,6 +39,11 @@ inherit linalg
 # The implementations that the package works with, as a string or
 # an array: an optional c: or fortran:, then names or "*".  Unset means
 # all.  With c:, CBLAS and its headers are required too.
+#
+# Example:
+# @CODE
+# BLAS_COMPAT="c: openblas blis refblas"
+# @CODE
 
 # @ECLASS_VARIABLE: BLAS_CONDITIONAL_FLAG
 # @PRE_INHERIT
@@ -46,6 +51,11 @@ inherit linalg
 # @DESCRIPTION:
 # USE flags, which are added to IUSE.  If set, the package uses BLAS
 # only while at least one of them is on.
+#
+# Example:
+# @CODE
+# BLAS_CONDITIONAL_FLAG=( blas )
+# @CODE
 
 # @ECLASS_VARIABLE: BLAS_REQ_USE
 # @PRE_INHERIT
@@ -53,13 +63,22 @@ inherit linalg
 # @DESCRIPTION:
 # USE dependencies for the implementation's package, separated by commas.
 # Write flag(+) or flag(-) for a flag that not every package has.
+#
+# Example:
+# @CODE
+# BLAS_REQ_USE="openmp(+)"
+# @CODE
 
 # @ECLASS_VARIABLE: BLAS_USEDEP
 # @OUTPUT_VARIABLE
 # @DESCRIPTION:
-# A USE dependency that makes another package use the same BLAS, as in
-# sci-libs/foo[${BLAS_USEDEP}].  Put it on every library that uses BLAS,
-# or the program may load two.
+# A USE dependency that makes another package use the same BLAS.  Put it
+# on every library that uses this eclass, or the program may load two.
+#
+# Example:
+# @CODE
+# DEPEND="sci-libs/foo[${BLAS_USEDEP}]"
+# @CODE
 
 # @FUNCTION: _blas_set_globals
 # @INTERNAL

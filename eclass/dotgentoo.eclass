@@ -35,6 +35,11 @@ _DOTGENTOO_ECLASS=1
 # @DESCRIPTION:
 # The directory that holds the project's files.  dotgentoo sets it to
 # a snapshot of the working tree.
+#
+# Example:
+# @CODE
+# dodoc "${DOTGENTOO_PACKAGE_ROOT}"/CITATION.cff
+# @CODE
 
 # @ECLASS_VARIABLE: DOTGENTOO_GIT_DESCRIBE
 # @USER_VARIABLE
@@ -43,6 +48,11 @@ _DOTGENTOO_ECLASS=1
 # What "git describe --tags --always --dirty" prints in the project's
 # checkout, such as v1.2-3-g4f1c2ab.  dotgentoo sets it for every
 # ebuild if git tracks the project.
+#
+# Example:
+# @CODE
+# emake VERSION="${DOTGENTOO_GIT_DESCRIBE:-unknown}"
+# @CODE
 
 # @ECLASS_VARIABLE: DOTGENTOO_GIT_COMMIT
 # @USER_VARIABLE
@@ -50,6 +60,11 @@ _DOTGENTOO_ECLASS=1
 # @DESCRIPTION:
 # The full hash of the commit that is checked out.  dotgentoo sets it
 # together with DOTGENTOO_GIT_DESCRIBE.
+#
+# Example:
+# @CODE
+# emake COMMIT="${DOTGENTOO_GIT_COMMIT:0:8}"
+# @CODE
 
 # @FUNCTION: dotgentoo_src_unpack
 # @DESCRIPTION:

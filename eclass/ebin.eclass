@@ -22,24 +22,44 @@ _EBIN_ECLASS=1
 # @REQUIRED
 # @DESCRIPTION:
 # The CHOST of all builds.
+#
+# Example:
+# @CODE
+# EBIN_CHOST="x86_64-pc-linux-gnu"
+# @CODE
 
 # @ECLASS_VARIABLE: EBIN_COMBINATIONS
 # @PRE_INHERIT
 # @REQUIRED
 # @DESCRIPTION:
 # An array with the flags of each build, such as "a -b".
+#
+# Example:
+# @CODE
+# EBIN_COMBINATIONS=( "gui -mpi" "-gui mpi" )
+# @CODE
 
 # @ECLASS_VARIABLE: EBIN_PF
 # @PRE_INHERIT
 # @DEFAULT_UNSET
 # @DESCRIPTION:
 # The PF of the builds, if the ebin has a higher revision than they have.
+#
+# Example:
+# @CODE
+# EBIN_PF="solver-1.2"
+# @CODE
 
 # @ECLASS_VARIABLE: EBIN_PHASES
 # @PRE_INHERIT
 # @REQUIRED
 # @DESCRIPTION:
 # The pkg_* phases that the builds define, without the prefix.
+#
+# Example:
+# @CODE
+# EBIN_PHASES="preinst postinst"
+# @CODE
 
 # shellcheck disable=SC2034
 S=${WORKDIR}

@@ -38,6 +38,11 @@ inherit linalg
 # The implementations that the package works with, as a string or
 # an array: an optional c: or fortran:, then names or "*".  Unset means
 # all.  With c:, LAPACKE and its headers are required too.
+#
+# Example:
+# @CODE
+# LAPACK_COMPAT="c: openblas reflapack"
+# @CODE
 
 # @ECLASS_VARIABLE: LAPACK_CONDITIONAL_FLAG
 # @PRE_INHERIT
@@ -45,6 +50,11 @@ inherit linalg
 # @DESCRIPTION:
 # USE flags, which are added to IUSE.  If set, the package uses LAPACK
 # only while at least one of them is on.
+#
+# Example:
+# @CODE
+# LAPACK_CONDITIONAL_FLAG=( lapack )
+# @CODE
 
 # @ECLASS_VARIABLE: LAPACK_REQ_USE
 # @PRE_INHERIT
@@ -52,13 +62,22 @@ inherit linalg
 # @DESCRIPTION:
 # USE dependencies for the implementation's package, separated by commas.
 # Write flag(+) or flag(-) for a flag that not every package has.
+#
+# Example:
+# @CODE
+# LAPACK_REQ_USE="openmp(+)"
+# @CODE
 
 # @ECLASS_VARIABLE: LAPACK_USEDEP
 # @OUTPUT_VARIABLE
 # @DESCRIPTION:
-# A USE dependency that makes another package use the same LAPACK, as in
-# sci-libs/foo[${LAPACK_USEDEP}].  Put it on every library that uses LAPACK,
-# or the program may load two.
+# A USE dependency that makes another package use the same LAPACK.  Put it
+# on every library that uses this eclass, or the program may load two.
+#
+# Example:
+# @CODE
+# DEPEND="sci-libs/foo[${LAPACK_USEDEP}]"
+# @CODE
 
 # @FUNCTION: _lapack_set_globals
 # @INTERNAL

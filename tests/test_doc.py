@@ -7,6 +7,7 @@ import pytest
 
 import dotgentoo
 from doc.generate import DOC, MAN_PAGES, expected_files
+from dotgentoo.lint.selection import all_kinds
 from tests.support.site import BIN, copy_example
 
 
@@ -55,3 +56,9 @@ def test_the_planners_worked_example(site):
         site.ebuild(**keys) if "project" in cpv else site.add(cpv, **keys)
     (plan,) = re.findall(r"```\n(.*?)```", text, re.DOTALL)
     assert site.run("plan").stdout.startswith(f"{plan}\nTotal: 5 builds")
+
+
+def test_findings_are_explained_and_eclass_variables_have_examples():
+    assert [name for name, kind in all_kinds().items() if "\n\n" not in kind.manual()] == []
+    sections = re.findall(r"(?ms)^### `([A-Z_]+)`(.*?)(?=^##)", (DOC / "eclasses.md").read_text())
+    assert sections and [name for name, text in sections if "```sh" not in text] == []

@@ -4,6 +4,8 @@ import argparse
 from argparse import ArgumentParser
 from collections.abc import Callable
 
+from .help import add_example
+
 DEBUG_HELP = "show tracebacks and pkgcore's warnings"
 
 
@@ -13,7 +15,12 @@ def add_debug(parser: ArgumentParser) -> None:
 
 def add_tags(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "-t", "--tag", metavar="TAG", action="append", default=[], help="tag the result, for gc"
+        "-t",
+        "--tag",
+        metavar="TAG",
+        action="append",
+        default=[],
+        help="tag the result, for gc (default: default)",
     )
 
 
@@ -24,6 +31,7 @@ def actions_of(parser: ArgumentParser) -> Callable[[str, str], ArgumentParser]:
     def add(name: str, summary: str) -> ArgumentParser:
         action = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add_debug(action)
+        add_example(action)
         return action
 
     return add
@@ -63,7 +71,7 @@ def add_store_actions(parser: ArgumentParser) -> None:
     add = action("push", "publish signed builds, for --cache").add_argument
     add("destination", metavar="DEST", help="a directory, HOST:PATH or an rsync:// URL")
     add("artifacts", nargs="*", metavar="ARTIFACT", help="what build printed (default: all)")
-    add("--key", metavar="ID", help="sign with this key")
+    add("--key", metavar="ID", help="sign with this key (default: GnuPG's choice)")
     add = action("gc", "remove what is no longer kept").add_argument
     add("-n", "--dry-run", action="store_true", help="only list what would be removed")
     add(
@@ -91,4 +99,4 @@ def add_profile_actions(parser: ArgumentParser) -> None:
         using = action(name, summary)
         using.add_argument("profile", metavar="PROFILE", help="a path or a nickname")
         if name == "shell":
-            using.epilog = "After the options: [-- COMMAND...]"
+            add_example(using, "[-- COMMAND...]")

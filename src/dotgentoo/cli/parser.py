@@ -13,6 +13,7 @@ from .actions import (
     add_store_actions,
     add_tags,
 )
+from .help import add_example, commands_by_task
 
 
 def _name_and_path(text: str, what: str = "PATH") -> tuple[str, str]:
@@ -30,17 +31,27 @@ def _project(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="a project or its .gentoo (default: the nearest)",
     )
-    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
+    add(
+        "--ebuild",
+        metavar="PATH",
+        help="the project's ebuild (default: the one with a live version)",
+    )
 
 
 def _format(parser: ArgumentParser, *more: str) -> None:
     choices = ("text", "json", *more)
-    parser.add_argument("--format", choices=choices, default="text", help="what to print")
+    parser.add_argument(
+        "--format", choices=choices, default="text", help="what to print (default: text)"
+    )
 
 
 def _repositories(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--config", metavar="DIR", help="a directory laid out like /etc/portage")
+    add(
+        "--config",
+        metavar="DIR",
+        help="Portage's configuration (default: /etc/portage, if there is one)",
+    )
     add(
         "--repo",
         metavar="NAME=PATH",
@@ -53,23 +64,46 @@ def _repositories(parser: ArgumentParser) -> None:
 
 def _signatures(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--require-signature", action="store_true", help="refuse unsigned and foreign groups")
-    add("--keyring", metavar="FILE", help="the keys to trust; implies --require-signature")
+    add(
+        "--require-signature",
+        action="store_true",
+        help="refuse groups of eclasses and elibs that no trusted key has signed",
+    )
+    add(
+        "--keyring",
+        metavar="FILE",
+        help="the keys that must have signed caches and groups of eclasses",
+    )
 
 
 def _sources(parser: ArgumentParser) -> None:
     _repositories(parser)
     _signatures(parser)
     add = parser.add_argument
-    add("--use", metavar="FLAGS", action="append", default=[], help="USE for the project's package")
-    add("--offline", action="store_true", help="use cached overlays only")
+    add(
+        "--use",
+        metavar="FLAGS",
+        action="append",
+        default=[],
+        help="USE flags to turn on or off for the project, such as 'doc -gui'",
+    )
+    add("--offline", action="store_true", help="fetch no overlay and no index of binary packages")
 
 
 def _host(parser: ArgumentParser) -> None:
     _sources(parser)
     place = parser.add_mutually_exclusive_group().add_argument
-    place("--root", metavar="DIR", help="install here, with packages built for /usr")
-    place("--prefix", metavar="DIR", help="build for this directory, so that programs run in place")
+    place(
+        "--root",
+        metavar="DIR",
+        help="install here, with packages built for /usr (default on Gentoo: /)",
+    )
+    place(
+        "--prefix",
+        metavar="DIR",
+        help="build for this directory, so that programs run in place"
+        " (default off Gentoo: ~/.local/share/dotgentoo/root)",
+    )
 
 
 def _system(parser: ArgumentParser) -> None:
@@ -89,7 +123,12 @@ def _allowing(parser: ArgumentParser) -> None:
 def _changes(parser: ArgumentParser) -> None:
     _allowing(parser)
     add = parser.add_argument
-    add("--max-steps", metavar="N", type=int, help="give up a search after this much work")
+    add(
+        "--max-steps",
+        metavar="N",
+        type=int,
+        help="give up a search after this much work (default: 4000000)",
+    )
 
 
 def _binaries(parser: ArgumentParser) -> None:
@@ -107,7 +146,13 @@ def _binaries(parser: ArgumentParser) -> None:
 
 def _building(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-j", "--jobs", metavar="N", type=_positive, help="packages to build at once")
+    add(
+        "-j",
+        "--jobs",
+        metavar="N",
+        type=_positive,
+        help="packages to build at once (default: as cores and memory allow)",
+    )
     add("--keep-going", action="store_true", help="after a failure, build what does not need it")
     add("--shell-on-failure", action="store_true", help="open a shell where a build has failed")
     _quiet(parser)
@@ -116,7 +161,11 @@ def _building(parser: ArgumentParser) -> None:
 def _stage(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--in-stage", action="store_true", help="work in a Gentoo stage")
-    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
+    add(
+        "--stage",
+        metavar="STAGE",
+        help="a stage3, as a path, a URL or latest (default: the lock file's, or Gentoo's newest)",
+    )
 
 
 def _caches(parser: ArgumentParser) -> None:
@@ -209,7 +258,7 @@ def _sync(parser: ArgumentParser) -> None:
         "--from",
         dest="uri",
         metavar="URI",
-        help="with --gentoo: a git or rsync mirror, or a snapshot",
+        help="with --gentoo: a git or rsync mirror, or a snapshot (default: Gentoo's git mirror)",
     )
     add("--config", metavar="DIR", help="with --gentoo: the configuration that names the keys")
     trust = parser.add_mutually_exclusive_group().add_argument
@@ -222,17 +271,25 @@ def _sync(parser: ArgumentParser) -> None:
 def _init(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("directory", nargs="?", metavar="DIR", help="the project (default: here)")
-    add("--name", metavar="NAME", help="the package's name")
-    add("--category", metavar="NAME", help="the package's category")
+    add("--name", metavar="NAME", help="the package's name (default: from the build files)")
+    add(
+        "--category",
+        metavar="NAME",
+        help="the package's category (default: dev-python or app-misc)",
+    )
     systems = ("make", "autotools", "cmake", "meson", "pyproject", "cargo", "go")
-    add("--build-system", choices=systems, help="override what is detected")
+    add("--build-system", choices=systems, help="how the project is built (default: detected)")
     _repositories(parser)
 
 
 def _lint(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("directories", nargs="*", metavar="DIR", help="projects (default: the nearest)")
-    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
+    add(
+        "--ebuild",
+        metavar="PATH",
+        help="the project's ebuild (default: the one with a live version)",
+    )
     _host(parser)
     add("--no-exec", action="store_true", help="run only the checks that source no ebuild")
     add("--select", metavar="NAMES", action="append", default=[], help="report only these findings")
@@ -268,7 +325,7 @@ def _lock(parser: ArgumentParser) -> None:
         default=[],
         help="pin a repository to a commit, a tag or a branch",
     )
-    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
+    add("--stage", metavar="STAGE", help="pin a stage3 too, given as a path, a URL or latest")
 
 
 def _cached_build(parser: ArgumentParser) -> None:
@@ -309,8 +366,16 @@ def _server(parser: ArgumentParser) -> None:
     )
     add("step", nargs="?", metavar="COMMAND", help="what to run; after remove, the TARGET")
     add("machine_type", nargs="?", metavar="TYPE", help="a machine type of your own")
-    add("--ebuild", metavar="PATH", help="choose among several ebuilds")
-    add("--stage", metavar="STAGE", help="a stage3: a path, a URL, or latest")
+    add(
+        "--ebuild",
+        metavar="PATH",
+        help="the project's ebuild (default: the one with a live version)",
+    )
+    add(
+        "--stage",
+        metavar="STAGE",
+        help="a stage3, as a path, a URL or latest (default: the lock file's, or Gentoo's newest)",
+    )
     add("--lock", metavar="DIR", help="use the stage that this project's lock file pins")
     add("--install", action="store_true", help="install the project too, not only its dependencies")
     add("--runtime-only", action="store_true", help="keep only what the project needs to run")
@@ -333,9 +398,17 @@ def _ebin(parser: ArgumentParser) -> None:
     add = generate.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a PKGDIR, or an unpacked image")
     add("--output", metavar="OUT", required=True, help="the directory to write")
-    add("--mirror-url", metavar="URL", help="where OUT/mirror will be served")
-    add("--name", metavar="NAME", help="the repository's name")
-    add("--bundle-format", choices=("xpak", "gpkg"), help="the format of the bundles")
+    add(
+        "--mirror-url",
+        metavar="URL",
+        help="where OUT/mirror will be served (default: http://localhost:8000)",
+    )
+    add("--name", metavar="NAME", help="the repository's name (default: ebins)")
+    add(
+        "--bundle-format",
+        choices=("xpak", "gpkg"),
+        help="the format of the bundles (default: xpak)",
+    )
     add("--runtime-flags", metavar="FLAGS", help="flags that change only runtime dependencies")
     add("--chost", metavar="CHOST", help="take only the builds for this CHOST")
     add("--keyring", metavar="FILE", help="take only gpkg packages that these keys have signed")
@@ -362,7 +435,9 @@ def _include(parser: ArgumentParser) -> None:
     )
     _format(check, "sarif", "github", "junit")
     manifest.add_argument("--sign", action="store_true", help="sign them with GnuPG")
-    manifest.add_argument("--key", metavar="ID", help="sign with this key")
+    manifest.add_argument(
+        "--key", metavar="ID", help="sign with this key (default: GnuPG's choice)"
+    )
     export.add_argument("--output", metavar="OUT", required=True, help="the directory to write")
     _signatures(check)
     _signatures(export)
@@ -382,11 +457,16 @@ def _matrix(parser: ArgumentParser) -> None:
     _stage(parser)
     add = parser.add_argument
     add("--flags", metavar="FLAGS", required=True, help="the flags to combine, such as a,b,c")
-    add("--output", "--pkgdir", metavar="PKGDIR", help="where the packages go")
+    add(
+        "--output",
+        "--pkgdir",
+        metavar="PKGDIR",
+        help="where the packages go (default: var/cache/binpkgs in the root)",
+    )
     fewer = parser.add_mutually_exclusive_group().add_argument
     fewer("--pairwise", action="store_true", help="build just enough for any two flags to meet")
     fewer("--sample", metavar="N", type=_positive, help="build this many, chosen at random")
-    add("--seed", metavar="N", type=int, default=0, help="choose another sample")
+    add("--seed", metavar="N", type=int, default=0, help="choose another sample (default: 0)")
     add("--test", action="store_true", help="run the project's tests in each build")
     add("-j", "--jobs", metavar="N", type=_positive, help="builds at once (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="build on this Dask cluster")
@@ -412,27 +492,40 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "lock": ("pin the repositories and the stage in a lock file", _lock, ""),
     "build": ("build the project and its dependencies into the store", _build, ""),
     "shell": ("build if needed, and run with the result on the paths", _shell, "[-- COMMAND...]"),
-    "store": ("sources and artifacts, by hash", add_store_actions, ""),
-    "profile": ("trees of artifacts that can be entered", add_profile_actions, "[-- COMMAND...]"),
+    "store": ("publish, find and remove builds and sources", add_store_actions, ""),
+    "profile": (
+        "combine builds into an environment that can be entered",
+        add_profile_actions,
+        "[-- COMMAND...]",
+    ),
     "server": ("make roots, containers and disk images", _server, "[-- COMMAND...]"),
-    "ebin": ("binary packages whose USE flags can still be chosen", _ebin, ""),
+    "ebin": ("publish binary packages whose USE flags can still be chosen", _ebin, ""),
     "matrix": ("build the project for combinations of USE flags", _matrix, ""),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the store", _sync, ""),
     "init": ("write a .gentoo directory for a project", _init, ""),
     "lint": ("check .gentoo directories", _lint, ""),
-    "include": ("grouped eclasses and elibs", _include, ""),
+    "include": ("check, sign and export grouped eclasses and elibs", _include, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }
 
 
+class _MainParser(ArgumentParser):
+    def format_help(self) -> str:
+        commands = commands_by_task({name: about[0] for name, about in COMMANDS.items()})
+        more = "dotgentoo COMMAND --help gives a command's options and an example."
+        return f"{self.format_usage()}\n{self.description}\n\n{commands}\n\n{more}\n"
+
+
 def build_parser(only: str | None = None) -> ArgumentParser:
     """``only`` saves the time of building the other commands' parsers."""
     description = "Install a project from the Gentoo packaging in its .gentoo directory."
-    parser = ArgumentParser(prog="dotgentoo", description=description, allow_abbrev=False)
+    parser = _MainParser(prog="dotgentoo", description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"dotgentoo {__version__}")
     parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, parser_class=ArgumentParser
+    )
     for name, (summary, add_options, rest) in COMMANDS.items():
         if only in (None, name):
             command = commands.add_parser(
@@ -440,8 +533,7 @@ def build_parser(only: str | None = None) -> ArgumentParser:
             )
             add_options(command)
             add_debug(command)
-            if rest:
-                command.epilog = f"After the options: {rest}"
+            add_example(command, rest)
     return parser
 
 

@@ -19,13 +19,21 @@ _PRE_INHERIT = re.compile(r"(BLAS|LAPACK)_(COMPAT|CONDITIONAL_FLAG|REQ_USE)")
 
 
 class WorkingTreeUnused(Finding):
-    """The project's ebuild never reads `DOTGENTOO_PACKAGE_ROOT`, so it builds something else."""
+    """The project's ebuild never reads `DOTGENTOO_PACKAGE_ROOT`, so it builds something else.
+
+    This usually happens when a release's ebuild is copied into `.gentoo` with its `SRC_URI`. The
+    package is then built from the download, and changes in the checkout have no effect on it.
+    """
 
     remedy = "inherit dotgentoo, or copy $DOTGENTOO_PACKAGE_ROOT in src_unpack"
 
 
 class VariableAfterInherit(Finding):
-    """`BLAS_COMPAT` or one of its kin is set after `inherit`, where it has no effect."""
+    """`BLAS_COMPAT` or one of its kin is set after `inherit`, where it has no effect.
+
+    The eclass computes flags and dependencies at the moment it is inherited. It does not see a
+    later value, so the package offers implementations that it may not work with.
+    """
 
     severity = "error"
     remedy = "move it above inherit"
@@ -34,7 +42,9 @@ class VariableAfterInherit(Finding):
 class InvalidMetadataXml(Finding):
     """`metadata.xml` is not well-formed, or goes against Gentoo's schema.
 
-    It is read without the network and without expanding entities.
+    The usual causes are an unescaped `&` and a misspelled element. Tools then cannot show the
+    maintainer or the descriptions of the flags. It is read without the network and without
+    expanding entities.
     """
 
     severity = "error"

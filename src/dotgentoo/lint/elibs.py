@@ -30,56 +30,88 @@ _FOR_PHASES = ("best_version", "has_version", "use", "usev", "usex")
 
 
 class IncludeSyntaxError(Finding):
-    """An elib or a grouped eclass is not valid bash."""
+    """An elib or a grouped eclass is not valid bash.
+
+    Bash stops reading the file at the fault, often an unclosed quote or `if`. Every ebuild that
+    uses the file then fails.
+    """
 
     severity = "error"
     remedy = "mend it; bash -n FILE says more"
 
 
 class ElibSetsMetadata(Finding):
-    """An elib sets a key such as `DEPEND`, which is long settled when an elib loads."""
+    """An elib sets a key such as `DEPEND`, which is long settled when an elib loads.
+
+    Metadata is generated and cached without reading any elib. The value never reaches the package
+    manager, so a dependency that is declared there is not installed.
+    """
 
     severity = "error"
     remedy = "set it in an eclass"
 
 
 class ElibDefinesPhase(Finding):
-    """An elib defines a phase function, which the package manager may never call."""
+    """An elib defines a phase function, which the package manager may never call.
+
+    The package manager records which phases exist when it generates metadata, and elibs are not
+    read then. It may skip a phase that is defined later.
+    """
 
     severity = "error"
     remedy = "give it another name, and call it from the phase"
 
 
 class ElibInherits(Finding):
-    """An elib calls `inherit`."""
+    """An elib calls `inherit`.
+
+    Eclasses set metadata, which is fixed before any elib loads. The call dies, and the build with
+    it.
+    """
 
     severity = "error"
     remedy = "inherit in the ebuild or the eclass that loads the elib"
 
 
 class ElibGlobalWork(Finding):
-    """An elib does more in global scope than define functions, set plain values and load elibs."""
+    """An elib does more in global scope than define functions, set plain values and load elibs.
+
+    The moment at which an elib loads depends on the ebuild that asks for it. A command at its top
+    level therefore runs in a phase and a directory that its author cannot know.
+    """
 
     severity = "error"
     remedy = "move it into a function"
 
 
 class ElibConditionalFunction(Finding):
-    """An elib defines a function only under a condition, so what it offers varies."""
+    """An elib defines a function only under a condition, so what it offers varies.
+
+    The condition is tested only once, when the elib loads. Where it is false, a phase that calls
+    the function fails with an unknown command.
+    """
 
     severity = "error"
     remedy = "define it always, and test the condition inside it"
 
 
 class ElibInForbiddenPhase(Finding):
-    """`elib` is called in a phase that runs without the repository, such as `pkg_postinst`."""
+    """`elib` is called in a phase that runs without the repository, such as `pkg_postinst`.
+
+    Such a phase also runs when a binary package is merged or a package is removed, and the elib's
+    file may be gone by then. So the call dies there.
+    """
 
     severity = "error"
     remedy = "load it in global scope or in pkg_setup: its functions are saved"
 
 
 class EclassGlobalCommand(Finding):
-    """A grouped eclass runs a command in global scope, and so whenever metadata is generated."""
+    """A grouped eclass runs a command in global scope, and so whenever metadata is generated.
+
+    Metadata is cached and shared between machines, so it must not depend on what a program prints.
+    The command also slows down every plan, and newer EAPIs forbid it.
+    """
 
     severity = "error"
     remedy = "move it into a phase"

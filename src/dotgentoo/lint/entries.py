@@ -21,28 +21,44 @@ _MAX_RIVALS = 32
 
 
 class InvalidAtom(Finding):
-    """A line does not start with an atom."""
+    """A line does not start with an atom.
+
+    An atom names a package as `category/name`, and a version needs an operator, as in
+    `>=dev-libs/libfoo-1.2`. dotgentoo refuses the directory until the line is mended.
+    """
 
     severity = "error"
     remedy = "write category/name, or an operator and a version"
 
 
 class InvalidToken(Finding):
-    """A word after an atom is not a flag, a keyword or a licence."""
+    """A word after an atom is not a flag, a keyword or a licence.
+
+    This often comes from commas or quotes between the words. The setting that was meant does not
+    take effect.
+    """
 
     severity = "error"
     remedy = "separate tokens by spaces"
 
 
 class StrayToken(Finding):
-    """Words after the atom of a mask or an unmask are ignored. `**` belongs with the keywords."""
+    """Words after the atom of a mask or an unmask are ignored. `**` belongs with the keywords.
+
+    `package.mask` and `package.unmask` take nothing but an atom on each line. A keyword that is
+    written there accepts nothing, so the package may stay hidden.
+    """
 
     remedy = "remove it"
     fixable = True
 
 
 class ContradictoryEntries(Finding):
-    """One atom has a token both on and off, or is both masked and unmasked."""
+    """One atom has a token both on and off, or is both masked and unmasked.
+
+    This happens when a line is added without looking for an earlier one. Only one of the two takes
+    effect, and a reader may believe the other.
+    """
 
     remedy = "remove the one that has no effect"
 
@@ -58,13 +74,21 @@ class OrderDependentEntries(Finding):
 
 
 class BlanketEntry(Finding):
-    """An entry for `*/*` applies to every package that is built, needed or not."""
+    """An entry for `*/*` applies to every package that is built, needed or not.
+
+    It is often written to get past one refusal. It then changes unrelated packages too, which can
+    pull in untested versions and rule out binary packages.
+    """
 
     remedy = "name the packages; plan --write finds them"
 
 
 class InvalidMakeConf(Finding):
-    """`make.conf` or a file that `package.env` names cannot be read, or sets what it may not."""
+    """`make.conf` or a file that `package.env` names cannot be read, or sets what it may not.
+
+    These files look like shell, but they may hold only assignments, and a project may not say where
+    things are on the host. The settings in question do not reach the build.
+    """
 
     severity = "error"
     remedy = 'write NAME="value"'

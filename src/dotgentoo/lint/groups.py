@@ -24,34 +24,54 @@ class MisplacedInclude(Finding):
 
 
 class DuplicateEclass(Finding):
-    """Two eclasses of one repository have the same name."""
+    """Two eclasses of one repository have the same name.
+
+    Package managers find an eclass by its name alone, whatever its group. They could not tell which
+    one an ebuild means, so the repository is refused.
+    """
 
     severity = "error"
     remedy = "rename one of them"
 
 
 class MissingChangeLog(Finding):
-    """A group has no `ChangeLog`."""
+    """A group has no `ChangeLog`.
+
+    GLEP 33 asks for one in each group. Without it, those who use the group cannot tell why their
+    builds have changed.
+    """
 
     severity = "error"
     remedy = "write one, then run dotgentoo include manifest"
 
 
 class MissingGroupManifest(Finding):
-    """A group has no `Manifest`, so nothing notices a change in it."""
+    """A group has no `Manifest`, so nothing notices a change in it.
+
+    The Manifest lists the digests of the group's files, and it is what gets signed. Without one, a
+    damaged file is used as it is, and `--require-signature` refuses the group.
+    """
 
     remedy = "run dotgentoo include manifest"
 
 
 class RefusedGroup(Finding):
-    """A group does not match its `Manifest`, or lacks a signature that is required."""
+    """A group does not match its `Manifest`, or lacks a signature that is required.
+
+    Most often a file was edited and the Manifest was not written again. No command uses the
+    repository until the two agree, because the change might not be yours.
+    """
 
     severity = "error"
     remedy = "if the change is yours, run dotgentoo include manifest"
 
 
 class UnusedInclude(Finding):
-    """Nothing in the repository uses a grouped eclass or an elib."""
+    """Nothing in the repository uses a grouped eclass or an elib.
+
+    It is probably left over from an ebuild that is gone, or its name is misspelled where it should
+    be used. It does no harm, but nothing tests it.
+    """
 
     remedy = "remove it, unless other repositories use it"
 

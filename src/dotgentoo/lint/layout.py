@@ -48,34 +48,53 @@ _IN_PACKAGE = {"Manifest", "files", "metadata.xml"}
 
 
 class NoEbuild(Finding):
-    """The directory has no ebuild, so there is nothing to install."""
+    """The directory has no ebuild, so there is nothing to install.
+
+    An ebuild counts only at `category/name/name-VERSION.ebuild`, so one that lies directly in
+    `.gentoo` is not found. `dotgentoo init` writes one for a project that has no `.gentoo` yet.
+    """
 
     severity = "error"
     remedy = "add category/name/name-99999.ebuild"
 
 
 class AmbiguousEbuild(Finding):
-    """Several ebuilds could be the project's."""
+    """Several ebuilds could be the project's.
+
+    The project's ebuild is the one with a live version, or else the only one. While that is
+    unclear, every command needs `--ebuild`.
+    """
 
     severity = "error"
     remedy = "give exactly one a live version such as 99999"
 
 
 class MisnamedEbuild(Finding):
-    """An ebuild is not named after its directory, with a version, so it is ignored."""
+    """An ebuild is not named after its directory, with a version, so it is ignored.
+
+    Package managers take the name and the version from the path, as in
+    `app-misc/hello/hello-99999.ebuild`. They never see a file that is named otherwise.
+    """
 
     severity = "error"
     remedy = "rename the file or its directory"
 
 
 class LeftOverEbuild(Finding):
-    """An ebuild at the top is ignored, because `overlay/` holds ebuilds."""
+    """An ebuild at the top is ignored, because `overlay/` holds ebuilds.
+
+    It usually stays behind when a directory moves to the second layout. Edits to it change nothing.
+    """
 
     remedy = "remove it, or move it into overlay/"
 
 
 class NoLiveVersion(Finding):
-    """The project's ebuild has the version of a release, but stands for the working tree."""
+    """The project's ebuild has the version of a release, but stands for the working tree.
+
+    Once installed, the package cannot be told from that release. A later release in another
+    repository would also replace it at the next update.
+    """
 
     remedy = "rename it to version 99999"
 
@@ -93,33 +112,54 @@ class CrlfEbuild(Finding):
 
 
 class StaleManifest(Finding):
-    """A Manifest has sums of files that have changed or gone, and Portage would refuse it."""
+    """A Manifest has sums of files that have changed or gone, and Portage would refuse it.
+
+    A full Manifest also lists the ebuilds, so each edit outdates it. dotgentoo reads only the
+    `DIST` lines, but those who use the directory as an overlay get a failed verification.
+    """
 
     remedy = "keep only its DIST lines, and set thin-manifests = true in metadata/layout.conf"
     fixable = True
 
 
 class RepoNameClash(Finding):
-    """The project's repository has the name of another, which it would hide from Portage."""
+    """The project's repository has the name of another, which it would hide from Portage.
+
+    The name usually comes from a `profiles/repo_name` that was copied from an overlay. dotgentoo
+    uses another name, but with Portage alone only one of the two repositories can be configured.
+    """
 
     remedy = "give it a name of its own"
 
 
 class WrongMasters(Finding):
-    """`masters` leaves out `gentoo` or a declared overlay, or names an undeclared one."""
+    """`masters` leaves out `gentoo` or a declared overlay, or names an undeclared one.
+
+    A repository takes eclasses, licences and categories from its masters. dotgentoo fills the list
+    in, but with Portage alone the ebuilds may fail to find an eclass.
+    """
 
     remedy = "list gentoo and each declared overlay"
     fixable = True
 
 
 class UnknownFile(Finding):
-    """A file that neither dotgentoo nor a package manager reads. Often it is misspelled."""
+    """A file that neither dotgentoo nor a package manager reads. Often it is misspelled.
+
+    Whatever the file was meant to set has no effect. For example, flags in `packages.use` are not
+    applied, because the name is `package.use`.
+    """
 
     remedy = "remove or rename it"
 
 
 class UnreadableFile(Finding):
-    """A file cannot be read, is not text, or is past a limit."""
+    """A file cannot be read, is not text, or is past a limit.
+
+    The causes include a dangling link, missing permissions, and a binary file under the name of a
+    settings file. dotgentoo does not guess at its content, so the other commands refuse the
+    directory.
+    """
 
     severity = "error"
     remedy = "mend or remove it"
@@ -135,14 +175,22 @@ class EscapingLink(Finding):
 
 
 class DeprecatedKeywordsFile(Finding):
-    """Current Portage deprecates `package.keywords`."""
+    """Current Portage deprecates `package.keywords`.
+
+    It is the old name of `package.accept_keywords`. dotgentoo reads both, but Portage warns about
+    the old one, and may stop reading it.
+    """
 
     remedy = "move its entries to package.accept_keywords"
     fixable = True
 
 
 class InstallScriptNotExecutable(Finding):
-    """`install.sh` cannot be run."""
+    """`install.sh` cannot be run.
+
+    The mode is lost when the file is committed from Windows or copied out of a ZIP archive. Those
+    who follow the project's instructions then get "Permission denied".
+    """
 
     remedy = "chmod +x install.sh"
     fixable = True

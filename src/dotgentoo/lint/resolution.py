@@ -30,27 +30,45 @@ class _Deep(Finding):
 
 
 class InvalidEbuild(_Deep):
-    """The project's ebuild has a syntax error, or a dependency string that cannot be parsed."""
+    """The project's ebuild has a syntax error, or a dependency string that cannot be parsed.
+
+    Typical causes are an unclosed quote, a missing eclass, and a bracket without spaces around it
+    in a dependency. The project cannot be planned or built.
+    """
 
     severity = "error"
     remedy = "mend the line"
 
 
 class Unresolvable(_Deep):
-    """There is no plan for the project. The message is the planner's explanation."""
+    """There is no plan for the project. The message is the planner's explanation.
+
+    A dependency may be missing, masked, or in conflict with another. `install` would stop at the
+    same place. If the project is old, `dotgentoo lock --date commit` takes the repositories back to
+    its time.
+    """
 
     severity = "error"
     remedy = "see dotgentoo plan"
 
 
 class NeedsChanges(_Deep):
-    """The project has a plan only with changes to the configuration."""
+    """The project has a plan only with changes to the configuration.
+
+    Some dependency needs a flag, a testing keyword or a licence that the directory does not set.
+    Each user has to pass `--autounmask` or a similar option, until the lines are saved in the
+    directory.
+    """
 
     remedy = "dotgentoo plan --write saves them"
 
 
 class UnknownDependency(_Deep):
-    """No repository has a package that an ebuild depends on under some flag."""
+    """No repository has a package that an ebuild depends on under some flag.
+
+    The name may be misspelled, or the package may be in an overlay that the project does not
+    declare. Users who turn that flag on get no plan.
+    """
 
     remedy = "correct the atom, or declare the overlay that has it"
 
@@ -76,26 +94,42 @@ class MixedLinearAlgebra(_Deep):
 
 
 class MaskedDependency(_Deep):
-    """The project's `package.mask` hides every version of one of its own dependencies."""
+    """The project's `package.mask` hides every version of one of its own dependencies.
+
+    The mask was probably meant for some versions only, or the versions that it spared have left the
+    repository. The project then has no plan.
+    """
 
     severity = "error"
     remedy = "narrow the mask, or drop the dependency"
 
 
 class UnmatchedAtom(_Deep):
-    """An entry matches no package, so it has no effect."""
+    """An entry matches no package, so it has no effect.
+
+    The name may be misspelled, or the version may have left the repository. The package that was
+    meant is built without the setting.
+    """
 
     remedy = "correct the atom, or remove the entry"
 
 
 class UnknownUseFlag(_Deep):
-    """No package that an entry matches has the flag."""
+    """No package that an entry matches has the flag.
+
+    The flag may be misspelled, or newer versions may have dropped or renamed it. The feature that
+    was meant is not switched.
+    """
 
     remedy = "correct the flag, or remove it"
 
 
 class UnusedOverlay(_Deep):
-    """Nothing that the project needs comes from a declared overlay."""
+    """Nothing that the project needs comes from a declared overlay.
+
+    Its packages have probably moved to the Gentoo repository, or the project no longer needs them.
+    Every user still has to fetch it, and fails if it is out of reach.
+    """
 
     remedy = "remove its declaration"
 

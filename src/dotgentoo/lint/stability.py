@@ -41,7 +41,11 @@ for _key in "${_keys[@]}"; do printf '%s\\0' "${!_key}"; done
 
 
 class UnstableEclassMetadata(Finding):
-    """A grouped eclass sets other metadata in another environment, which breaks every cache."""
+    """A grouped eclass sets other metadata in another environment, which breaks every cache.
+
+    Metadata is generated once and then used on other machines and with other flags. If it depends
+    on a variable such as `CFLAGS`, users get dependencies that were computed for someone else.
+    """
 
     severity = "error"
     remedy = "use conditionals such as flag? ( ... ) in place of tests in bash"
