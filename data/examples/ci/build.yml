@@ -1,0 +1,39 @@
+# For .github/workflows/. Set these variables:
+#   DOTGENTOO_SOURCE   what pip should install, such as git+https://... with a commit
+#   CACHE_URL          where the cache is served
+#   CACHE_DESTINATION  the same directory, as USER@HOST:PATH
+#   CACHE_KNOWN_HOSTS  that host's line for ~/.ssh/known_hosts
+# and these secrets:
+#   CACHE_SIGNING_KEY  what gpg --export-secret-keys --armor prints
+#   CACHE_SSH_KEY      a private key that may write to the destination
+name: Build
+on: [push, pull_request]
+permissions:
+  contents: read
+jobs:
+  build:
+    runs-on: ubuntu-24.04
+    env:
+      DOTGENTOO_SOURCE: ${{ vars.DOTGENTOO_SOURCE }}
+      CACHE_URL: ${{ vars.CACHE_URL }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: pip install "${DOTGENTOO_SOURCE}"
+      # The lock file says which repositories to fetch.
+      - run: dotgentoo lint --format github
+      - run: dotgentoo build --quiet --cache "${CACHE_URL}" --keyring cache-key.asc
+      - if: github.event_name == 'push' && github.ref == 'refs/heads/main'
+        env:
+          DESTINATION: ${{ vars.CACHE_DESTINATION }}
+          KNOWN_HOSTS: ${{ vars.CACHE_KNOWN_HOSTS }}
+          SIGNING_KEY: ${{ secrets.CACHE_SIGNING_KEY }}
+          SSH_KEY: ${{ secrets.CACHE_SSH_KEY }}
+        run: |
+          gpg --batch --import <<< "${SIGNING_KEY}"
+          mkdir -p ~/.ssh
+          (umask 077 && echo "${SSH_KEY}" > ~/.ssh/id_ed25519)
+          echo "${KNOWN_HOSTS}" >> ~/.ssh/known_hosts
+          dotgentoo store push "${DESTINATION}"
