@@ -1,5 +1,8 @@
 """What valid eclasses and projects do, and lint must not take for a fault."""
 
+import re
+import shutil
+
 import pytest
 
 from tests.lint.conftest import ABOUT
@@ -49,6 +52,39 @@ def test_an_exported_pkg_setup_of_a_master_is_seen(clean, order):
     said = clean.run("lint", status=1).stdout
     assert "write pkg_setup() { other_pkg_setup; blas_pkg_setup; }" in said
     assert "EAPI 7 is deprecated" in said and "no eclass reads PYTHON_COMPAT" in said
+
+
+def test_a_later_eclass_that_takes_over_unpacking_is_seen(clean):
+    eclasses = {
+        "eclass/vcs.eclass": "vcs_src_unpack() { :; }\nEXPORT_FUNCTIONS src_unpack\n",
+        "eclass/forge.eclass": "inherit vcs\n",
+    }
+    write(clean.repo.path, eclasses)
+    for order, is_lost in (("dotgentoo forge", True), ("forge dotgentoo", False)):
+        write(clean.dot, {"t/project/project-99999.ebuild": f"EAPI=8\ninherit {order}\n{ABOUT}"})
+        said = clean.run("lint", status=None).stdout
+        assert ("forge's src_unpack replaces" in said) == is_lost
+
+
+def test_remedies_name_what_was_probably_meant(clean):
+    write(clean.repo.path, {"eclass/cmake.eclass": ""})
+    ebuild = clean.dot / "t/project/project-99999.ebuild"
+    text = re.sub("LICENSE=.*", 'LICENSE="BSD-2-Clause"', ebuild.read_text())
+    ebuild.write_text(f'{text}# t/gone is old\nIUSE="x"\nRDEPEND="x? ( t/gone )"\n')
+    said = clean.run("lint", status=1).stdout
+    assert "write BSD-2 for BSD-2-Clause" in said
+    assert f":{text.count(chr(10)) + 3}: warning: UnknownDependency" in said
+    ebuild.write_text(f"EAPI=8\ninherit cmak dotgentoo\n{ABOUT}")
+    assert "did you mean cmake?" in clean.run("lint", status=1).stdout
+    write(clean.dot, {"overlays": "[far]\nsync_uri = https://example.org/far.git\n"})
+    assert "write sync-uri for sync_uri" in cli("lint", clean.dot, "--no-exec").stdout
+
+
+def test_implementations_that_only_the_eclass_names_need_not_exist(clean):
+    ebuild = f"EAPI=8\ninherit blas dotgentoo\n{ABOUT}"
+    shutil.rmtree(clean.repo.path / "sci-libs/mkl", ignore_errors=True)
+    write(clean.dot, {"t/project/project-99999.ebuild": ebuild})
+    assert "UnknownDependency" not in clean.run("lint", status=None).stdout
 
 
 def test_a_cycle_that_only_a_bare_root_has_is_no_error(clean):

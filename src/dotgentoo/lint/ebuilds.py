@@ -21,8 +21,9 @@ _PRE_INHERIT = re.compile(r"(BLAS|LAPACK)_(COMPAT|CONDITIONAL_FLAG|REQ_USE)")
 class WorkingTreeUnused(Finding):
     """The project's ebuild never reads `DOTGENTOO_PACKAGE_ROOT`, so it builds something else.
 
-    This usually happens when a release's ebuild is copied into `.gentoo` with its `SRC_URI`. The
-    package is then built from the download, and changes in the checkout have no effect on it.
+    This usually happens when a release's ebuild is copied into `.gentoo` with its `SRC_URI`, or
+    when an eclass such as `git-r3` comes after `dotgentoo` in `inherit`. The package is then built
+    from the download, and changes in the checkout have no effect on it.
     """
 
     remedy = "inherit dotgentoo, or copy $DOTGENTOO_PACKAGE_ROOT in src_unpack"
@@ -56,7 +57,7 @@ def _inherited(script: Node) -> dict[str, int]:
     return {name: command.start_byte for name, command in bash.inherits(script).items()}
 
 
-def _uses_working_tree(script: Node) -> bool:
+def uses_working_tree(script: Node) -> bool:
     variables = (bash.text_of(node) for node in bash.find(script, ("variable_name",)))
     if "DOTGENTOO_PACKAGE_ROOT" in variables or any(bash.commands(script, "dotgentoo_src_unpack")):
         return True
@@ -70,7 +71,7 @@ def working_tree(subject: Subject) -> Iterator[Finding]:
     script = bash.parse(subject.project.ebuild_bytes)
     own = eclasses_in(ebuild.repository)
     eclasses = [bash.parse(subject.content(own[n])) for n in _inherited(script) if n in own]
-    if not any(map(_uses_working_tree, [script, *eclasses])):
+    if not any(map(uses_working_tree, [script, *eclasses])):
         unpack = bash.functions(script).get("src_unpack")
         line = bash.line_of(unpack) if unpack else None
         yield WorkingTreeUnused(ebuild.path, line, "it never uses the working tree")

@@ -12,6 +12,7 @@ from ..repos.groups import eclasses_in
 from ..util import bash
 from ..util.locations import shipped
 from ..util.text import decode, read_bytes
+from .ebuilds import WorkingTreeUnused, uses_working_tree
 from .findings import Finding
 from .subject import Subject
 
@@ -88,10 +89,16 @@ class _Heritage:
             names += [parent for parent in bash.inherits(eclass) if parent not in names]
         return set(names)
 
-    def exports_setup(self, name: str) -> bool:
+    def exports(self, name: str, phase: str) -> bool:
         """Always: the guard against a second inherit does not count as a condition."""
-        calls = bash.commands(script, "EXPORT_FUNCTIONS") if (script := self.script(name)) else ()
-        return any("pkg_setup" in bash.arguments_of(c) and not _is_optional(c) for c in calls)
+        names = [name]
+        for script in filter(None, map(self.script, names)):
+            calls = bash.commands(script, "EXPORT_FUNCTIONS")
+            if any(phase in bash.arguments_of(c) and not _is_optional(c) for c in calls):
+                return True
+            parents = bash.inherits(script).items()
+            names += [n for n, call in parents if n not in names and not _is_optional(call)]
+        return False
 
 
 def _is_optional(command: Node) -> bool:
@@ -112,12 +119,28 @@ def _setups(path: Path, script: Node, heritage: _Heritage) -> Iterator[Finding]:
         message = f"pkg_setup does not call {kinds[0]}_pkg_setup"
         yield MissingEclassSetup(path, bash.line_of(setup), message)
     elif rivals := [
-        name for name in inherited if name not in KINDS and heritage.exports_setup(name)
+        name for name in inherited if name not in KINDS and heritage.exports(name, "pkg_setup")
     ]:
-        calls = "".join(f"{name}_pkg_setup; " for name in (*rivals, kinds[0]))
+        calls = "".join(f"{name}_pkg_setup; " for name in (*rivals, *kinds))
         message = f"{', '.join(rivals)} and {kinds[0]} each export pkg_setup, and only one runs"
         line = bash.line_of(inherited[kinds[0]])
         yield MissingEclassSetup(path, line, message, f"write pkg_setup() {{ {calls}}}")
+
+
+def _unpacking(path: Path, script: Node, heritage: _Heritage) -> Iterator[Finding]:
+    inherited = bash.inherits(script)
+    if "dotgentoo" not in inherited or "src_unpack" in bash.functions(script):
+        return
+    later = list(inherited)[list(inherited).index("dotgentoo") + 1 :]
+    for name in reversed(later):
+        # An eclass that builds on ours may be the way to the working tree.
+        if (eclass := heritage.script(name)) and uses_working_tree(eclass):
+            return
+        if heritage.exports(name, "src_unpack") and not _is_optional(inherited[name]):
+            message = f"{name}'s src_unpack replaces the one that copies the working tree"
+            remedy = "put dotgentoo last in inherit"
+            yield WorkingTreeUnused(path, bash.line_of(inherited[name]), message, remedy)
+            return
 
 
 def _eapi(path: Path, text: str, old: Collection[str]) -> Iterator[Finding]:
@@ -136,6 +159,7 @@ def inheritance_findings(
         script = bash.parse(content := read_bytes(path, []) or b"")
         yield from _eapi(path, decode(content), (*_OLD_EAPIS, *old_eapis))
         yield from _setups(path, script, heritage)
+        yield from _unpacking(path, script, heritage)
         assignments = bash.find(script, ("variable_assignment",), in_functions=False)
         compat = next((n for n in assignments if bash.name_of(n) == "PYTHON_COMPAT"), None)
         call = next(bash.commands(script, "elib"), None)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from ..config.host_repositories import priority_of
 from ..format.lock import read_lock
@@ -105,7 +106,10 @@ def sources(subject: Subject) -> Iterator[Finding]:
         uri = overlay.find("sync-uri")
         if uri is None or not uri.value:
             if overlay.name != "gentoo" and not subject.is_own(overlay):
-                yield MissingSyncUri(overlay.path, overlay.line, f"{overlay.name} has no sync-uri")
+                close = get_close_matches("sync-uri", [s.key for s in overlay.settings], 1, 0.75)
+                remedy = f"write sync-uri for {close[0]}" if close else None
+                message = f"{overlay.name} has no sync-uri"
+                yield MissingSyncUri(overlay.path, overlay.line, message, remedy)
             continue
         try:
             remote_of(overlay, subject.directory.parent)

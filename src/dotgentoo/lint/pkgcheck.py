@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..compat.scanner import ScanResult, scanning
+from ..scaffold.licenses import from_expression
+from ..scaffold.tree import Tree
 from ..system import System
 from ..system.config_dir import write_config
 from ..util.locations import cache_home
@@ -72,6 +74,12 @@ def _located(found: ScanResult, system: System) -> Result:
     if found.name == "UnknownUseFlags":
         # Such a flag works. Only Gentoo's own policy makes it an error.
         severity, remedy = "warning", "describe each flag in the package's metadata.xml"
+    elif found.name == "UnknownLicense":
+        mapping = Tree(system.repositories.main.path).spdx_names
+        names = found.text.partition(": ")[2].split(", ")
+        known = {name: from_expression(name, mapping) for name in names}
+        hints = [f"{ours} for {name}" for name, ours in known.items() if ours not in (None, name)]
+        remedy = f"write {', '.join(hints)}" if hints else remedy
     return Result(found.name, severity, path, found.line, text, remedy)
 
 

@@ -10,6 +10,7 @@ from pkgcore.ebuild.atom import atom
 
 from ..compat.matching import matches
 from ..config import depspec
+from ..config.linalg_table import implementations
 from ..config.packages import DEPENDENCY_KEYS, Package, Source
 from ..format.entries import Entry
 from ..plan import Plan, make_plan
@@ -207,6 +208,7 @@ class Resolution:
     def _dependencies(self) -> Iterator[Finding]:
         system = self._system
         masks = system.project_settings.mask
+        providers = {row.package for row in implementations()}
         for ebuild, package in zip(system.project.ebuilds, self._own, strict=True):
             text = decode(ebuild.path.read_bytes())
             for need in dict.fromkeys(self._needs(package)):
@@ -215,10 +217,11 @@ class Resolution:
                     own = [entry for entry in hiding if entry in masks] if all(hiding) else []
                 else:
                     own = [entry for entry in masks if entry.atom == need.key]
-                    is_there = need.key in system.provided or system.supplied(need.key)
-                    line = (
-                        text.count("\n", 0, text.find(need.key)) + 1 if need.key in text else None
-                    )
+                    is_there = need.key in system.provided or bool(system.supplied(need.key))
+                    named = re.search(rf"(?m)^[^#\n]*{re.escape(need.key)}", text)
+                    line = text.count("\n", 0, named.start()) + 1 if named else None
+                    # The eclass offers every implementation, and few users have them all.
+                    is_there = is_there or (not named and need.key in providers)
                     if new := self._new_name(need.key):
                         message = f"{need.key} has been renamed to {new}"
                         yield RenamedPackage(ebuild.path, line, message, f"write {new}")

@@ -14,7 +14,7 @@ from ..solve.candidates import Concession
 from ..solve.incompatibilities import Incompatibility, Rejection
 from ..universe import Universe
 from .chains import chain_to, describe, elide, shorten
-from .remedies import missing_inherit, newer_than_repository, unsupported_pythons
+from .remedies import missing_inherit, newer_than_repository, similar_eclass, unsupported_pythons
 
 _CHAIN_LINES = 7
 _CAUSE_LINES = 4
@@ -198,6 +198,8 @@ class _Explainer:
             remedy = "declare the overlay that has it in .gentoo/overlays"
             if system.repositories.embedded:
                 remedy = _NEEDS_TREE
+            elif close := similar_eclass(system, found[1]):
+                remedy = f"did you mean {close}? If not, {remedy}"
         if known := missing_inherit(system, package, reason):
             reason, remedy = known
         elif known := newer_than_repository(system, package):

@@ -1,6 +1,7 @@
 """Why an ebuild that is fine elsewhere cannot be used with this repository, and what helps."""
 
 import re
+from difflib import get_close_matches
 from pathlib import Path
 
 from ...config.packages import Source
@@ -72,6 +73,11 @@ def unsupported_pythons(system: System, package: Source, reason: str) -> tuple[s
     if package.repo_id == system.repository_name:
         return text, f"add one of those to PYTHON_COMPAT, or {older}"
     return text, f"update {_whose(system, package)}, or {older}"
+
+
+def similar_eclass(system: System, name: str) -> str | None:
+    paths = (path for r in system.repositories.all for path in r.path.glob("eclass/*.eclass"))
+    return next(iter(get_close_matches(name, [path.stem for path in paths], 1, 0.85)), None)
 
 
 def _eclasses_documenting(system: System, name: str) -> str:
