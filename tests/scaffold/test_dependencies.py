@@ -204,3 +204,32 @@ def test_cargo_and_go(tmp_path, files, lines):
     text = (project / ".gentoo/app-misc/tool/tool-99999.ebuild").read_text()
     assert {'PROPERTIES="live"', *lines} <= set(text.splitlines())
     assert cli("lint", project, "--no-exec", "--strict").stdout == ""
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        {"p.egg-info/requires.txt": "numpy\n\n[:os_name=='nt']\ncolorama\n\n[net]\nweb\n"},
+        {"PKG-INFO": "Requires-Dist: numpy\nRequires-Dist: web; extra == 'net'\n"},
+    ],
+)
+def test_a_source_distribution_tells_what_setup_py_computes(read, record):
+    about = f"Summary: Sums numbers\nHome-page: https://p.example\n{record.get('PKG-INFO', '')}"
+    setup = "setup(ext_modules=[Extension('_p', libraries=['foo', 'm'])], **compute())"
+    facts, recipe = read(record | {"PKG-INFO": about, "setup.py": setup})
+    assert flat(recipe, "RDEPEND") == "dev-python/numpy[U]"
+    assert (facts.description, facts.homepage) == ("Sums numbers", "https://p.example")
+    assert recipe.comments == ["Add if this build uses them: foo (dev-libs/libfoo)"]
+
+
+def test_licences_of_parts_are_named_and_news_is_no_description(read):
+    files = {"Makefile": "", "LICENSE": MIT, "cli/COPYING": GPL, "tests/LICENSE": "CC0 1.0"}
+    files["README"] = "p-1 was released on a Monday.\n\nIt adds up numbers quickly.\n"
+    facts, _ = read(files | {"LICENSES.txt": "Some parts are special."})
+    assert (facts.license, facts.description) == ("MIT", "It adds up numbers quickly.")
+    assert facts.doubts[-1].startswith("LICENSES.txt may have other terms, cli/COPYING has GPL-2;")
+
+
+def test_a_chosen_build_system_without_its_file_is_doubted(tmp_path):
+    facts, _ = gather(tmp_path, "make", Tree(None))
+    assert "there is no Makefile" in facts.doubts[0]

@@ -25,6 +25,7 @@ _SIGNS = {
     **dict.fromkeys(("setup.py", "setup.cfg"), "pyproject"),
     **dict.fromkeys(("GNUmakefile", "makefile", "Makefile"), "make"),
 }
+_USUAL_SIGNS = {system: name for name, system in reversed(_SIGNS.items())} | {"make": "Makefile"}
 #: Each also notes in the facts what its files say about the project.
 _RECIPES: dict[str, Callable[[Facts], Recipe]] = {
     "pyproject": python.recipe,
@@ -38,7 +39,8 @@ _RECIPES: dict[str, Callable[[Facts], Recipe]] = {
 _README_SUFFIXES = (".md", ".rst", ".markdown", ".mkd", ".adoc", ".org", ".txt", "")
 _MAX_PARAGRAPHS = 3
 _NOT_A_DESCRIPTION = re.compile(
-    r"(copyright|if|last|note|please|see|table of|this (file|readme)|to|version|warning|welcome)\b",
+    r"(copyright|if|last|note|please|see|table of|this (file|readme)|to|version|warning|welcome"
+    r"|i|we|the documentation|.{0,60} (was|has been) released)\b",
     re.I,
 )
 
@@ -99,10 +101,11 @@ def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
         if (top / name).is_file() and (build == system if build else _is_sign(top, name))
     ]
     if not shown and build is None:
-        files = ", ".join({system: name for name, system in reversed(_SIGNS.items())}.values())
+        files = ", ".join(_USUAL_SIGNS.values())
         raise InputError(f"found none of {files}", path=top, remedy="choose with --build-system")
-    shown = shown or [(system, name) for name, system in _SIGNS.items() if system == build]
-    facts = Facts(top, tree, *shown[0])
+    facts = Facts(top, tree, *shown[0] if shown else (str(build), _USUAL_SIGNS[str(build)]))
+    if not shown:
+        facts.doubts.append(f"there is no {facts.build_file}; set S to the directory that has it")
     if others := sorted({system for system, _ in shown} - {facts.build, "make"}):
         facts.doubts.append(f"it can also be built with {', '.join(others)}; see --build-system")
     recipe = _RECIPES[facts.build](facts)

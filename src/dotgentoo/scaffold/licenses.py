@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from .facts import Facts
@@ -52,6 +52,7 @@ _TEXTS = {
 _FILE_NAME = re.compile(r"(.*[_-])?(un)?licen[cs]es?([._-].*)?|copying.*|copyright(\.\w+)?", re.I)
 _SOURCE_NAME = re.compile(r".*\.(c|cc|cpp|cxx|f|f90|go|h|hpp|pl|py|rs|sh)|README.*", re.I)
 _OTHERS_CODE = re.compile(r"\..*|_?vendor.*|third.?party|extern.*|deps|contrib|m4|build-aux|gnulib")
+_NOT_BUILT = re.compile(r"\.|(build|docs?|examples?|node_modules|tests?|venv)/")
 _MAX_SOURCES = 200
 #: The words that no licence but GNU's own texts has so far down.
 _GNU_END = re.compile(r"end of terms and conditions|if the library as you received it")
@@ -186,10 +187,27 @@ def _from_files(facts: Facts) -> str:
     return " ".join(own)
 
 
+def _note_further_files(facts: Facts, own: str) -> None:
+    """Parts of a project may have licences of their own."""
+    paths = chain.from_iterable(facts.top.glob(depth) for depth in ("*", "*/*", "*/*/*"))
+    files = (path.relative_to(facts.top) for path in paths if _FILE_NAME.fullmatch(path.name))
+    said = " ".join(facts.doubts)
+    known = {name.rstrip("+") for name in own.split()}
+    others: dict[str, str] = {}
+    for file in sorted(f for f in islice(files, _MAX_SOURCES) if not _NOT_BUILT.match(str(f))):
+        if (name := from_text(text := facts.text(file))) and name.rstrip("+") not in known:
+            others.setdefault(name, f"{file} has {name}")
+        elif own and text and not name and not file.parent.name:
+            others[str(file)] = f"{file} may have other terms"
+    if notes := [note for name, note in others.items() if name not in said]:
+        facts.doubts.append(f"{', '.join(notes)}; add to LICENSE those of what is installed")
+
+
 def of_project(facts: Facts) -> str:
     declared = facts.declared_license
     name = from_expression(declared, facts.tree.spdx_names) or _from_files(facts)
     name = name or from_text(declared) or ""
+    _note_further_files(facts, name)
     unknown = [w for w in name.split() if w[0].isalnum() and not facts.tree.has(f"licenses/{w}")]
     if unknown and facts.tree.has("licenses"):
         facts.doubts.append(f"the repository has no licence {unknown[0]}")

@@ -7,13 +7,15 @@ from .libraries import Need, add_needs, modules_in
 
 _PREFIX_NAMES = ["PREFIX", "prefix"]
 _INSTALL_PROGRAMS = """\
-	# The Makefile has no install target that could be sent to the image.
+	# No install target was found that could be sent to the image.
 	local file
 	for file in * bin/* build/*; do
 		if [[ -f ${file} && -x ${file} && ! -e ${DOTGENTOO_PACKAGE_ROOT}/${file} ]]; then
 			dobin "${file}"
 		fi
-	done"""
+	done
+	[[ -d ${ED}/usr/bin ]] || die "make built no program; say in src_install what to install"\
+"""
 
 
 def _make_phases(makefile: str) -> list[str]:

@@ -10,6 +10,7 @@ from packaging.utils import canonicalize_name
 
 from ..repos.python_versions import minor_of, supported_by
 from .facts import Facts, Recipe, table
+from .libraries import Need, add_needs
 from .python_metadata import Metadata, read_metadata
 from .requirements import Translator, parsed
 
@@ -122,6 +123,10 @@ def recipe(facts: Facts) -> Recipe:
         return known
 
     result.needs("RDEPEND", *lines("RDEPEND", [*parsed(facts, metadata.running)]))
+
+    add_needs(
+        facts, result, (Need(name, False, by_pkg_config=False) for name in metadata.libraries)
+    )
 
     def is_needed(requirement: Requirement) -> bool:
         """The eclass adds the backend. A bound on that is kept if it can be met."""

@@ -6,6 +6,8 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
+from email import message_from_string
+from email.message import Message
 from typing import Any
 
 from ..util.documents import load_toml
@@ -22,6 +24,8 @@ class Metadata:
     running: list[str] = field(default_factory=list)
     building: list[str] = field(default_factory=list)
     extras: dict[str, list[str]] = field(default_factory=dict)
+    #: What extension modules link to, on one platform or another.
+    libraries: list[str] = field(default_factory=list)
 
 
 def _listed_in(facts: Facts, names: list[str]) -> list[str]:
@@ -142,6 +146,28 @@ def _setup_cfg(facts: Facts) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in given.items()} | extras
 
 
+def _pkg_info(facts: Facts) -> Message:
+    """A source distribution has there what its build backend has computed."""
+    return message_from_string(facts.text("PKG-INFO"))
+
+
+def _recorded_requirements(facts: Facts) -> tuple[str, list[str]]:
+    """With the file in which an earlier build has left them."""
+    if lines := _pkg_info(facts).get_all("Requires-Dist"):
+        return "PKG-INFO", [
+            line for line in map(str, lines) if "extra" not in line.partition(";")[2]
+        ]
+    for path in sorted(facts.top.glob("*.egg-info/requires.txt")):
+        lines, section = [], ""
+        for line in strings(facts.text(path)):
+            if line.startswith("["):
+                section = line.strip("[]")
+            elif not section or section.startswith(":"):
+                lines.append(f"{line} ; {section[1:]}" if section else line)
+        return str(path.relative_to(facts.top)), lines
+    return "", []
+
+
 def _setup_py(facts: Facts) -> dict[str, Any]:
     """The arguments that are literals, or names of literals."""
     try:
@@ -163,9 +189,11 @@ def _setup_py(facts: Facts) -> dict[str, Any]:
             given |= {keyword.arg: literal} if keyword.arg else dict(literal)
             continue
         if keyword.arg in ("install_requires", None):
-            listed = _listed_in(facts, ["requirements.txt"]) if keyword.arg else []
+            file, listed = _recorded_requirements(facts)
+            if not listed and keyword.arg:
+                file, listed = "requirements.txt", _listed_in(facts, ["requirements.txt"])
             given["install_requires"] = listed
-            source = "they are taken from requirements.txt" if listed else "some may be missing"
+            source = f"they are taken from {file}" if listed else "some may be missing"
             facts.doubts.append(f"setup.py computes its dependencies, so {source}")
     return given
 
@@ -182,5 +210,18 @@ def read_metadata(facts: Facts) -> Metadata:
         _add_setuptools(facts, metadata, _setup_cfg(facts))
         _add_setuptools(facts, metadata, _setup_py(facts))
     if is_dynamic and not metadata.running:
-        facts.doubts.append("its build backend computes the dependencies, so they are missing")
+        file, metadata.running = _recorded_requirements(facts)
+        source = f"taken from {file}" if file else "missing"
+        facts.doubts.append(f"its build backend computes the dependencies, so they are {source}")
+    record = {key.lower(): str(v).strip() for key, v in _pkg_info(facts).items() if v != "UNKNOWN"}
+    _describe(
+        facts,
+        {
+            "name": record.get("name"),
+            "description": record.get("summary"),
+            "homepage": record.get("home-page"),
+        },
+    )
+    for names in re.findall(r"\blibraries ?= ?\[([^]]*)\]", facts.text("setup.py")):
+        metadata.libraries += re.findall(r"""["']([\w+.-]+)["']""", names)
     return metadata
