@@ -124,3 +124,14 @@ def test_a_python_environment_is_one_process(tmp_path):
         starts = [chain[0] for chain in chains(tmp_path / named)["BLAS"]]
         assert starts == ["_a.abi3.so", "_c.cpython-312.so"]
     assert chains(one) == {}
+
+
+def test_an_editable_install_belongs_to_its_environment(tmp_path):
+    modules = tmp_path / "venv/lib/python3.12/site-packages"
+    write(tmp_path / "venv", {"pyvenv.cfg": "", "bin/python": ""})
+    assert "nothing was examined" in cli("audit", tmp_path / "venv").stderr
+    link(modules / "one/_a.abi3.so", CALLS_BLAS, *against("openblas-serial", "openblas"))
+    link(tmp_path / "src/two/_b.abi3.so", CALLS_BLAS, *against("blas", "blas"))
+    write(modules, {"two.pth": f"import os\n{tmp_path}/src\n"})
+    starts = [chain[0] for chain in chains(tmp_path / "venv/bin")["BLAS"]]
+    assert starts == ["_a.abi3.so", "_b.abi3.so"]

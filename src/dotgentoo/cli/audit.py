@@ -6,6 +6,8 @@ from ..util.errors import InputError
 from ..util.locations import absolute
 from .console import notify, print_json
 
+_SEVERAL = "programs, libraries or Python environments"
+
 
 def run(options: Namespace) -> int:
     root = absolute(options.root or "/")
@@ -35,5 +37,8 @@ def run(options: Namespace) -> int:
     if options.format == "json":
         print_json(findings)
     elif not findings and count:
-        notify(f"{count} file{'s' * (count != 1)} examined: none loads two implementations")
+        what = "program, library or Python environment" if count == 1 else _SEVERAL
+        notify(f"{count} {what} examined: none loads two implementations")
+    if not count and not unreadable:
+        notify("warning: nothing was examined: there is no compiled program or library there")
     return 2 if unreadable else 1 if findings else 0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..util.elf import is_elf, takes_from
 from ..util.errors import InputError
 from ..util.loader import Loaded, Loader
+from ..util.text import read_lines
 
 #: A library that defines one of these implements the interface.
 _SYMBOLS = {"dgemm_": "BLAS", "cblas_dgemm": "BLAS", "dgesv_": "LAPACK"}
@@ -62,9 +63,19 @@ def _elf_files(parent: str, names: list[str]) -> list[Path]:
     return [f for f in files if not f.is_symlink() and os.access(f, os.R_OK) and is_elf(f)]
 
 
+def _editable(top: Path) -> Iterator[Path]:
+    """The directories that ``.pth`` files add. Their lines of code are not run."""
+    for file in sorted(top.glob("*.pth")):
+        for line in read_lines(file, []):
+            added = Path(os.path.normpath(top / line.text.strip()))
+            yield from [added] if os.path.isdir(added) else []
+
+
 def _in_environment(top: Path) -> Iterator[tuple[Path, list[Path]]]:
     """All extension modules count as one process, since any two may be imported together."""
-    walked = sorted(os.walk(top))
+    walked = [entry for each in (top, *_editable(top)) for entry in sorted(os.walk(each))]
+    # A checkout often holds the very environment that it is installed in.
+    walked = list({entry[0]: entry for entry in walked}.values())
     # A wheel's own libraries are found through its modules.
     files = [f for p, _, names in walked if not p.endswith(".libs") for f in _elf_files(p, names)]
     modules = [f for f in files if f.suffix == ".so" and (f.suffixes[1:] or f.name[:3] != "lib")]
@@ -75,8 +86,9 @@ def _in_environment(top: Path) -> Iterator[tuple[Path, list[Path]]]:
 
 def _processes(loader: Loader, path: Path) -> Iterator[tuple[Path, list[Path]]]:
     """Each with the files that it starts from."""
-    if path.name.startswith("python") and (path.parents[1] / "pyvenv.cfg").is_file():
-        path = path.parents[1]
+    programs = path.parent if path.name.startswith("python") else path
+    if programs.name == "bin" and (programs.parent / "pyvenv.cfg").is_file():
+        path = programs.parent
     real = loader.resolve(path)
     if real.is_dir():
         for parent, directories, names in os.walk(real):
