@@ -161,10 +161,11 @@ _linalg_provider_atom() {
 # @DESCRIPTION:
 # Once both eclasses are inherited, add to REQUIRED_USE the pairs that
 # would load two copies of an interface.  A library that gives both
-# interfaces goes only with itself.
+# interfaces goes only with itself.  BLIS goes with the reference LAPACK
+# only if it is also installed as libblas.
 _linalg_reject_pairs() {
 	[[ -n ${_BLAS_IMPLS} && -n ${_LAPACK_IMPLS} ]] || return 0
-	local blas lapack row gives rejected rules=
+	local blas lapack row gives rejected variable rules='' depend=''
 	for lapack in ${_LAPACK_IMPLS}; do
 		_linalg_look_up "${lapack}"
 		gives=${row[2]}
@@ -175,11 +176,18 @@ _linalg_reject_pairs() {
 		done
 		[[ -n ${rejected} ]] && rules+="${rules:+ }lapack_${lapack}? (${rejected} )"
 	done
-	# shellcheck disable=SC2086
-	_linalg_under rules ${_LAPACK_CONDITIONS}
-	# shellcheck disable=SC2086
-	_linalg_under rules ${_BLAS_CONDITIONS}
+	if [[ " ${_BLAS_IMPLS} " == *" blis "* && " ${_LAPACK_IMPLS} " == *" reflapack "* ]]; then
+		depend="blas_blis? ( lapack_reflapack? ( sci-libs/blis[eselect-ldso(+)] ) )"
+	fi
+	for variable in rules depend; do
+		# shellcheck disable=SC2086
+		_linalg_under "${variable}" ${_LAPACK_CONDITIONS}
+		# shellcheck disable=SC2086
+		_linalg_under "${variable}" ${_BLAS_CONDITIONS}
+	done
 	REQUIRED_USE+=${rules:+ }${rules}
+	DEPEND+=${depend:+ }${depend}
+	RDEPEND+=${depend:+ }${depend}
 }
 
 # @FUNCTION: _linalg_set_globals

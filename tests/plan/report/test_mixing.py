@@ -77,3 +77,16 @@ def test_a_chosen_implementation_is_never_replaced(stack):
     write(stack.config, {"make.conf": 'BLAS="mkl"'})
     said = stack.run("install", "--autounmask", status=1).stderr
     assert "sci-libs/mkl" in said and "Building" not in said
+
+
+def test_a_misspelled_implementation_is_not_replaced_either(stack):
+    write(stack.config, {"make.conf": 'BLAS="OpenBLAS"'})
+    assert "write one of refblas, openblas" in stack.run("plan", "--autounmask", status=2).stderr
+
+
+def test_blis_is_planned_as_libblas_for_the_reference_lapack(stack):
+    stack.ebuild("inherit blas lapack")
+    stack.add("sci-libs/blis-2", IUSE="eselect-ldso")
+    write(stack.config, {"make.conf": 'BLAS="blis"\nLAPACK="reflapack"'})
+    write(stack.dot, {"package.mask": "=sci-libs/blis-1"})
+    assert [change.line for change in stack.plan().changes] == [">=sci-libs/blis-2 eselect-ldso"]

@@ -1,9 +1,10 @@
 """Words a solution's concessions as lines to paste, each with the chain that needs it."""
 
-from ...config.linalg_table import KINDS
+from ...config.linalg_table import KINDS, implementations, is_choice
 from ...config.packages import Package, Source
 from ...config.visibility import mask_comment
 from ...system import System
+from ...util.errors import InputError
 from ..flips import first_unmet
 from ..model import Change
 from ..solve.candidates import Concession
@@ -25,9 +26,20 @@ def _lasting_atom(system: System, package: Package) -> str:
     return f">={package.cpvstr}:{package.slot}" if other_slots else f">={package.cpvstr}"
 
 
+def _refuse_unknown_choice(system: System, package: Source, kind: str) -> None:
+    """A misspelled choice would otherwise give way to the reference library."""
+    known = [row.name for row in implementations() if kind in row.gives]
+    for name in sorted(system.variables.enabled(kind.upper()).difference(known)):
+        if f"{kind}_{name}" not in package.iuse:
+            message = f"{kind.upper()} in make.conf has {name!r}, which is no implementation"
+            raise InputError(message, remedy=f"write one of {', '.join(known)}")
+
+
 def _flag_reasons(system: System, solution: Solution, flips: list[Concession]) -> list[str]:
     package = flips[0].package
     assert isinstance(package, Source)
+    for kind in {flip.flag.partition("_")[0] for flip in flips if is_choice(flip.flag)}:
+        _refuse_unknown_choice(system, package, kind)
     demands = [solution.demanded_by.get(flip) for flip in flips]
     first = next((demand for demand in demands if demand), None)
     chain = chain_to(first.owner if first else package, solution.reached_by, first)
