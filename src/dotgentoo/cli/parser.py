@@ -494,7 +494,7 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "shell": ("build if needed, and run with the result on the paths", _shell, "[-- COMMAND...]"),
     "store": ("publish, find and remove builds and sources", add_store_actions, ""),
     "profile": (
-        "combine builds into an environment that can be entered",
+        "combine builds into a store profile, an environment to enter",
         add_profile_actions,
         "[-- COMMAND...]",
     ),
