@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 
 from . import (
-    bench_blas,
     bench_ebin,
     bench_id,
     bench_install,
@@ -18,7 +17,6 @@ from . import (
 from .synthetic import make_system
 
 bench_id.main()
-bench_blas.main()
 bench_store.main()
 bench_install.main()
 bench_stage.main()

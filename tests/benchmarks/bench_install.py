@@ -22,24 +22,29 @@ def depend_on(site, count, body, project="true"):
     site.ebuild(project, RDEPEND=" ".join(f"t/p{number}" for number in range(count)))
 
 
-def against_emerge(site, label, jobs):
+def against_emerge(site, label, jobs, *, after_edit=False):
     def ours():
         return measure([DOTGENTOO, *site.arguments("install"), "--quiet", f"--jobs={jobs}"])
 
     def theirs():
-        # The same configuration, written beforehand.
+        # The same configuration and working tree, prepared beforehand and not timed.
         with site.open() as system:
             prepare_for_stock_tools(system)
             options = [f"--jobs={jobs}", "--jobs-tmpdir-require-free-gb=0", "--quiet-build"]
             return measure([BIN / "emerge", *options, "t/project"], tool_environment(system))
 
     seconds = {ours: [], theirs: []}
-    for _ in range(ROUNDS):
+    record = site.root / "var/db/pkg/t/project-99999/COUNTER"
+    for number in range(ROUNDS * (3 if after_edit else 1)):
         for install, times in seconds.items():
-            shutil.rmtree(site.root, ignore_errors=True)
+            if after_edit:
+                write(site.project, {"source": f"{install.__name__} {number}"})
+            else:
+                shutil.rmtree(site.root, ignore_errors=True)
+            before = record.exists() and record.read_text()
             run = install()
             assert run.status == 0, run.stderr
-            assert (site.root / "var/db/pkg/t/project-99999").is_dir()
+            assert record.read_text() != before
             times.append(run.seconds)
     mine, emerges = map(statistics.median, seconds.values())
     print(f"{label}, {jobs} at once: dotgentoo {mine:.1f} s, emerge {emerges:.1f} s")
@@ -53,6 +58,8 @@ def installing(top):
         depend_on(site, count, body)
         for jobs in (1, 4):
             against_emerge(site, label, jobs)
+        if not body:
+            against_emerge(site, "the project alone, after an edit", 1, after_edit=True)
 
 
 def editing(top):

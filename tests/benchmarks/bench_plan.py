@@ -10,14 +10,30 @@ import random
 import re
 import statistics
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 from portage.versions import cpv_getkey
 
+from . import portage_check, portage_settings
 from .measure import BIN, DOTGENTOO, measure, report
-from .portage_check import faults
 
 DESKTOP = ("gnome-", "kde-", "lxqt-", "mate-", "media-", "x11-", "xfce-", "app-office")
+# As dotgentoo may, emerge may change flags, keywords, masks and licences. Without backtracking, it
+# would stop at its first change, before it has added what that change needs.
+SAME_FREEDOM = (
+    "--autounmask=y",
+    "--autounmask-use=y",
+    "--autounmask-license=y",
+    "--autounmask-keep-keywords=n",
+    "--autounmask-keep-masks=n",
+    "--autounmask-backtrack=y",
+)
+MAX_RERUNS = 5
+REFUSAL = re.compile(
+    "circular dependencies|no ebuilds|have been masked|unmet requirements|slot conflict"
+    "|cannot be\n.*installed at the same time"
+)
 
 
 def sample(system, count, seed):
@@ -36,17 +52,29 @@ def sample(system, count, seed):
 
 
 def run_emerge(system, target, *more):
-    """The run, and the packages if emerge found a plan, with or without USE changes."""
-    options = ["--pretend", "--quiet", "--color=n", "--autounmask-use=y", *more]
+    """The run, and the packages if emerge found a plan, with or without changes."""
+    options = ["--pretend", "--quiet", "--color=n", *SAME_FREEDOM, *more]
     run = measure([BIN / "emerge", *options, target], {"PORTAGE_OVERRIDE_EPREFIX": str(system)})
-    said = run.stdout + run.stderr
-    refused = re.search(
-        "circular dependencies|no ebuilds|have been masked|unmet requirements|slot conflict"
-        "|cannot be\n.*installed at the same time",
-        said,
-    )
+    refused = REFUSAL.search(run.stdout + run.stderr)
     packages = set(re.findall(r"^\[ebuild[^]]*\] ([^\s:]+)", run.stdout, re.MULTILINE))
     return run, None if refused or not packages else packages
+
+
+def further_tries(system, target, run):
+    """How emerge ends when its user saves the changes that it prints, and runs it again."""
+    pattern = r'changes are necessary to proceed:\n \(see "([\w.]+)".*\n((?:.+\n)+)'
+    with tempfile.TemporaryDirectory() as scratch:
+        for _ in range(MAX_RERUNS):
+            printed = re.findall(pattern, run.stdout + run.stderr)
+            if not printed:
+                break
+            changes = {name: lines.splitlines() for name, lines in printed}
+            portage_settings.configure(system, Path(scratch), changes)
+            run, packages = run_emerge(system, target, f"--config-root={scratch}")
+            if packages:
+                return "a plan once its changes are saved"
+    refusal = REFUSAL.search(run.stdout + run.stderr)
+    return refusal[0].splitlines()[0] if refusal else "no plan"
 
 
 def write_project(scratch, target):
@@ -69,6 +97,15 @@ def packages_of(plan):
     return {step["cpv"] for step in plan["steps"] if step["repo"] == "gentoo"}
 
 
+def compare_times(label, pairs):
+    if pairs:
+        ours, theirs = (
+            statistics.median(run.seconds for run in side) for side in zip(*pairs, strict=True)
+        )
+        print(f"{len(pairs)} {label}: dotgentoo {ours:.2f} s, emerge {theirs:.2f} s")
+        report("median time / emerge's", ours / theirs, 0.2)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("system", type=Path)
@@ -84,42 +121,41 @@ def main():
     else:
         targets = sample(system, options.sample, options.seed)
 
-    pairs, same, same_later, invalid, only_ours = [], 0, 0, 0, 0
+    pairs, unchanged, same, invalid, refused = [], [], 0, 0, Counter()
     with tempfile.TemporaryDirectory() as scratch:
         run_emerge(system, targets[0])
         for target in targets:
-            theirs, expected = run_emerge(system, target)
             ours = run_dotgentoo(system, Path(scratch), target)
+            theirs, expected = run_emerge(system, target)
             plan = json.loads(ours.stdout)
-            wrong = list(faults(system, plan)) or (plan.get("error") if expected else None)
-            if wrong:
+            wrong = [*portage_check.faults(system, plan), *portage_settings.faults(system, plan)]
+            if wrong := wrong or (plan.get("error") if expected else None):
                 invalid += 1
                 print(f"{target}: NO VALID PLAN: {wrong}")
             if expected is None:
-                only_ours += bool(plan["steps"])
+                outcome = (
+                    "a plan" if plan["steps"] else "no plan",
+                    further_tries(system, target, theirs),
+                )
+                refused[outcome] += 1
+                print(f"{target}: dotgentoo: {outcome[0]}; emerge: {outcome[1]}", flush=True)
                 continue
             pairs.append((ours, theirs))
-            found = packages_of(plan)
-            same += found == expected
-            if found == expected:
-                continue
-            # emerge stops at its first USE changes, without adding what those then need.
-            if run_emerge(system, target, "--autounmask-backtrack=y")[1] == found:
-                same_later += 1
-                print(f"{target}: the same once emerge has --autounmask-backtrack=y", flush=True)
-            else:
+            unchanged += [] if any(plan["changes"].values()) else pairs[-1:]
+            same += (found := packages_of(plan)) == expected
+            if found != expected:
                 print(f"{target}: only dotgentoo: {sorted(found - expected)}")
                 print(f"{target}: only emerge: {sorted(expected - found)}", flush=True)
 
-    seconds = [statistics.median(run.seconds for run in side) for side in zip(*pairs, strict=True)]
     peaks = [max(run.peak_mib for run in side) for side in zip(*pairs, strict=True)]
-    print(f"{len(targets)} targets; emerge plans {len(pairs)}, dotgentoo {only_ours} more")
-    print(f"median seconds: dotgentoo {seconds[0]:.2f}, emerge {seconds[1]:.2f}")
+    print(f"{len(targets)} targets; emerge plans {len(pairs)} at the first try. Of the others:")
+    for (ours, theirs), count in refused.most_common():
+        print(f"  {count}: dotgentoo: {ours}; emerge: {theirs}")
     print(f"peak MiB: dotgentoo {peaks[0]:.0f}, emerge {peaks[1]:.0f}")
     report("invalid or missing plans", invalid, 0)
-    report("same package set, %", 100 * same / len(pairs), 95, at_least=True)
-    print(f"with --autounmask-backtrack=y, %: {100 * (same + same_later) / len(pairs):.2f}")
-    report("median time / emerge's", seconds[0] / seconds[1], 0.2)
+    report(f"same package set, {same} targets, %", 100 * same / len(pairs), 95, at_least=True)
+    compare_times("targets that both plan", pairs)
+    compare_times("of them that need no change", unchanged)
     report("memory / emerge's, worst target", max(a.peak_mib / b.peak_mib for a, b in pairs), 1)
 
 

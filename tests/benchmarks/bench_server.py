@@ -1,4 +1,4 @@
-"""The exports of a root against `tar cJf`, which is how gebuilder makes a tarball."""
+"""A stage4 against tar with the same xz, and a second project's container against the first's."""
 
 import tempfile
 from pathlib import Path
@@ -20,24 +20,22 @@ def main():
             server.run("stemgentoo", "initialize", "--stage", debian_stage() / "stage.tar.xz")
         for project in (first, second):
             server.run(project, "initialize", "--install")
-        server.run(first, "docker_image")
-        oci, stage4 = (
-            measure([DOTGENTOO, "server", second, command], cwd=server.top)
-            for command in ("docker_image", "stage4_image")
+        alone, oci, stage4 = (
+            measure([DOTGENTOO, "server", project, command], cwd=server.top)
+            for project, command in (
+                (first, "docker_image"),
+                (second, "docker_image"),
+                (second, "stage4_image"),
+            )
         )
         (image,) = server.top.glob("roots/*/stage4_images/*")
-        peer = measure(["tar", "cJf", top / "peer.tar.xz", "."], cwd=image.parents[1] / "root")
-        assert oci.status == stage4.status == peer.status == 0
-        print(
-            f"seconds: OCI {oci.seconds:.1f}, stage4 {stage4.seconds:.1f}, tar {peer.seconds:.1f}"
-        )
-        print(
-            f"size of the stage4 / tar's: {image.stat().st_size / (top / 'peer.tar.xz').stat().st_size:.2f}"
-        )
-        report(
-            "tar cJf / a second project's OCI export", peer.seconds / oci.seconds, 10, at_least=True
-        )
-        report("tar cJf / stage4", peer.seconds / stage4.seconds, 3, at_least=True)
+        tar = ["tar", "--create", "--use-compress-program=xz -2 -T0", "--file", top / "peer.tar.xz"]
+        peer = measure([*tar, "."], cwd=image.parents[1] / "root")
+        assert alone.status == oci.status == stage4.status == peer.status == 0
+        print(f"a container: {alone.seconds:.1f} s for the first, {oci.seconds:.1f} s for the next")
+        report("second / first", oci.seconds / alone.seconds, 0.2)
+        print(f"a stage4: {stage4.seconds:.1f} s, tar {peer.seconds:.1f} s")
+        report("stage4 / tar", stage4.seconds / peer.seconds, 1.25)
 
 
 if __name__ == "__main__":
