@@ -10,6 +10,13 @@ package=${ebuilds[0]%/*}
 category=${package%/*}
 atom="=${category##*/}/$(basename "${ebuilds[0]}" .ebuild)"
 
+host=$(portageq envvar PORTAGE_CONFIGROOT 2> /dev/null) || true
+host=${host%/}/etc/portage
+if [[ ! -e ${host}/make.profile && ! -e ${host%/*}/make.profile ]]; then
+	echo "This script is for Gentoo. On another Linux, run: dotgentoo install" >&2
+	exit 2
+fi
+
 work=$(mktemp -d)
 trap 'rm -rf "${work}"' EXIT
 
@@ -20,8 +27,6 @@ rm -rf "${work}/source/.git"
 chmod -R u+w,a+rX "${work}"
 
 # The host's configuration with the project's on top, leaving /etc/portage as it is.
-host=$(portageq envvar PORTAGE_CONFIGROOT)
-host=${host%/}/etc/portage
 config=${work}/etc/portage
 for name in package.{accept_keywords,license,mask,unmask,use}; do
 	mkdir "${config}/${name}"

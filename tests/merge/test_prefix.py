@@ -70,7 +70,9 @@ def test_what_an_ebuild_puts_outside_is_moved_in(site, guest, backend, how):
         }}"""
     )
     said = guest("install", "--prefix", site.prefix, "--with", backend, "--quiet").stderr
-    assert said.count("ignores EPREFIX, so its files in /usr were moved into the prefix") == 1
+    assert (
+        said.count("ignores EPREFIX, so the files that it meant for /usr go into the prefix") == 1
+    )
     assert run_bare(site.prefix / "opt/link") == "hi\n"
     assert (
         f" {site.prefix}/usr/bin/hi "

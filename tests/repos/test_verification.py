@@ -42,7 +42,7 @@ def test_only_a_signed_gentoo_repository_is_taken(site, kind, key, stranger, mon
             if signer != "as it is":
                 sign(kind, site.repo.path, signer)
             said = cli("sync", "--gentoo", status=2).stderr
-            assert f"refusing gentoo from {uri}" in said and "--no-verify" in said
+            assert f"refusing gentoo from {uri}" in said and f"--from {uri} --no-verify" in said
         assert pinned() == genuine
         assert "is not verified" in cli("sync", "--gentoo", "--no-verify").stderr
         assert pinned() != genuine

@@ -58,6 +58,9 @@ def test_install_sh_needs_only_portage(site):
     subprocess.run([project / ".gentoo/install.sh", "--quiet"], env=environment, check=True)
     assert subprocess.check_output([site.top / "usr/bin/tool"]) == b"it works\n"
     assert (contents(project), contents(site.config)) == before
+    (site.config / "make.profile").unlink()
+    said = subprocess.run(project / ".gentoo/install.sh", env=environment, capture_output=True)
+    assert said.returncode == 2 and b"dotgentoo install" in said.stderr
 
 
 PYPROJECT = """

@@ -80,6 +80,7 @@ def test_from_a_mirror_to_images(tmp_path):
         assert b"SOME_TOKEN" not in bz2.decompress(saved.read_bytes())
         assert not (home / "root/usr/bin/hello").exists()
         assert any(tmp_path.glob("home/data/dotgentoo/store/artifacts/libgreet-1.0-*"))
+        assert "only the dependencies" in server.run(hello, "docker_image").stderr
         server.run(home.name[:6], "update", "--install")
     assert server.run(hello, "shell", "--", "hello").stdout == "HELLO, world!\n"
 

@@ -1,10 +1,7 @@
-/* Multiplies two matrices and solves a system, and says which libraries did it.
- * With a size as its argument, it measures the rate of dgemm instead. */
+/* Multiplies two matrices and solves a system, and says which libraries did it. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
 
 #include <cblas.h>
 
@@ -23,31 +20,13 @@ static void print_library(const char *symbol)
 		printf("%s: %s\n", symbol, found.dli_fname);
 }
 
-static int measure(int n)
-{
-	double *a = malloc(sizeof *a * n * n), *c = malloc(sizeof *c * n * n);
-	clock_t start = clock();
-	int rounds = 0;
-
-	if (!a || !c)
-		return 1;
-	for (int i = 0; i < n * n; i++)
-		a[i] = i % 7;
-	for (; clock() - start < CLOCKS_PER_SEC; rounds++)
-		multiply(n, a, a, c);
-	printf("%.2f GFLOP/s\n", 2e-9 * n * n * n * rounds * CLOCKS_PER_SEC / (clock() - start));
-	return 0;
-}
-
-int main(int argc, char **argv)
+int main(void)
 {
 	double a[] = {1, 2, 3, 4}, b[] = {5, 6, 7, 8}, product[4];
 	/* 2x + y = 5 and x + 3y = 10, by columns. */
 	double system[] = {2, 1, 1, 3}, solution[] = {5, 10};
 	int n = 2, one = 1, pivots[2], info;
 
-	if (argc > 1)
-		return measure(atoi(argv[1]));
 	multiply(n, a, b, product);
 	dgesv_(&n, &one, system, &n, pivots, solution, &n, &info);
 	printf("product: %g %g %g %g\n", product[0], product[1], product[2], product[3]);

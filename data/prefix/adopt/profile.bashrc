@@ -38,7 +38,7 @@ _dotgentoo_move_into_prefix() {
 		rm -rf "${aside}" || die
 	fi
 	((${#strays[@]} == 0)) ||
-		ewarn "dotgentoo: ${CATEGORY}/${PF} ignores EPREFIX, so its files in ${strays[*]} were moved into the prefix; paths that it has compiled in stay as they are"
+		ewarn "dotgentoo: ${CATEGORY}/${PF} ignores EPREFIX, so the files that it meant for ${strays[*]} go into the prefix; paths that it has compiled in stay as they are"
 }
 
 # Whether the image or the prefix has a path.

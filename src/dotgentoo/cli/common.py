@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,12 +84,20 @@ def open_for(
     )
 
 
+@cache
+def _notify_once(message: str) -> None:
+    """A run looks in the same caches for each pin, and again for the builds."""
+    notify(message)
+
+
 def caches_for(store: "Store", options: Namespace) -> "Caches":
     from ..store.sharing import Caches, caches_of
 
     if not hasattr(options, "cache") or getattr(options, "from_source", False):
         return Caches((), None, notify)
-    return caches_of(store, options.cache, keyring_of(options), notify, offline=options.offline)
+    return caches_of(
+        store, options.cache, keyring_of(options), _notify_once, offline=options.offline
+    )
 
 
 def source_finder(store: "Store", options: Namespace) -> Callable[[str], bool]:
@@ -100,7 +109,7 @@ def source_finder(store: "Store", options: Namespace) -> Callable[[str], bool]:
         from ..store.sources import Sources
 
         given = getattr(options, "cache", ())
-        caches = caches_of(store, given, keyring_of(options), notify, offline=options.offline)
+        caches = caches_of(store, given, keyring_of(options), _notify_once, offline=options.offline)
         return fetch_source(Sources(store), caches, key)
 
     return from_cache

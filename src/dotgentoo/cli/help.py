@@ -60,7 +60,10 @@ EXAMPLES = {
 
 def add_example(parser: ArgumentParser, after_options: str = "") -> None:
     purpose, arguments = EXAMPLES[parser.prog.partition(" ")[2]]
-    rest = f"After the options: {after_options}\n\n" * bool(after_options)
+    meaning = "go to the package manager" if "ARGUMENT" in after_options else "are what to run"
+    rest = f"After the options: {after_options}\nThe words after -- {meaning}.\n\n" * bool(
+        after_options
+    )
     parser.formatter_class = RawDescriptionHelpFormatter
     parser.epilog = f"{rest}example:\n  # {purpose}.\n  {parser.prog} {arguments}"
 

@@ -364,7 +364,13 @@ def _server(parser: ArgumentParser) -> None:
         metavar="TARGET",
         help="stemgentoo, a .gentoo directory or an ID; or list, remove, gc",
     )
-    add("step", nargs="?", metavar="COMMAND", help="what to run; after remove, the TARGET")
+    add(
+        "step",
+        nargs="?",
+        metavar="COMMAND",
+        help="initialize, update, shell, docker_image, stage4_image or openstack_image, or one of"
+        " the last two with _upload; after remove, the TARGET",
+    )
     add("machine_type", nargs="?", metavar="TYPE", help="a machine type of your own")
     add(
         "--ebuild",
@@ -482,7 +488,11 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "id": ("print the ID of a .gentoo directory", _id, ""),
     "show": ("print what was read from a .gentoo directory", _show, ""),
     "plan": ("print the ordered builds, and the changes that they need", _plan, ""),
-    "install": ("build and merge the working tree", _install, "[-- ARGUMENT...]"),
+    "install": (
+        "build the checkout and its dependencies, and install them",
+        _install,
+        "[-- ARGUMENT...]",
+    ),
     "config": ("write the combined configuration, for stock tools", _config, ""),
     "exec": (
         "run emerge, pmerge, pquery or pkgcheck with the project visible",
@@ -491,7 +501,11 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     ),
     "lock": ("pin the repositories and the stage in a lock file", _lock, ""),
     "build": ("build the project and its dependencies into the store", _build, ""),
-    "shell": ("build if needed, and run with the result on the paths", _shell, "[-- COMMAND...]"),
+    "shell": (
+        "build what has changed, and run a command or a shell with it",
+        _shell,
+        "[-- COMMAND...]",
+    ),
     "store": ("publish, find and remove builds and sources", add_store_actions, ""),
     "profile": (
         "combine builds into a store profile, an environment to enter",
@@ -504,7 +518,7 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the store", _sync, ""),
     "init": ("write a .gentoo directory for a project", _init, ""),
     "lint": ("check .gentoo directories", _lint, ""),
-    "include": ("check, sign and export grouped eclasses and elibs", _include, ""),
+    "include": ("check, sign and export the shell libraries in .gentoo/include", _include, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }

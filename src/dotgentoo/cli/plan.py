@@ -1,3 +1,4 @@
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +17,7 @@ from .common import accepted_kinds, system_of
 from .console import notify, paint, print_json, print_lines
 
 _A_GREAT_DEAL = 50
+_PYTHON_FLAG = re.compile(r" -?python_(single_target|targets)_")
 
 
 def _planner(options: Namespace) -> Callable[[System], Plan]:
@@ -34,7 +36,7 @@ def plan_of(system: System, options: Namespace) -> Plan:
         from ..plan.report.ageing import going_back
 
         if hint := going_back(system, error):
-            error.remedy = f"{error.remedy}\n  or: {hint}"
+            error.remedy = f"{hint}\n  or: {error.remedy}"
         if options.format == "json":
             print_json(refusal_json(error))
         raise
@@ -55,6 +57,11 @@ def save(system: System, plan: Plan, options: Namespace) -> None:
 
         for path in save_changes(system.project, plan, accepted_kinds(options)):
             notify(f"saved changes in {path}")
+        if system.host_tools and any(_PYTHON_FLAG.search(change.line) for change in plan.changes):
+            notify(
+                "warning: the lines with Python's flags follow from this host's Pythons, and may"
+                " make other hosts build one more; leave them out of what you publish"
+            )
 
 
 def show(system: System, plan: Plan, options: Namespace) -> int:
@@ -81,6 +88,13 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     names = {old.key.partition("/")[2] for old in outgrown if isinstance(old, Supplied)}
     for name in sorted(names & {"cmake", "meson", "ninja"}):
         notify(f"a newer {name} on the PATH, as from 'pip install {name}', may save its build")
+    for package in (step.build.package for step in plan.steps if not step.replaces):
+        if package.key == "dev-lang/python" and system.place.is_guest_prefix:
+            notify(
+                f"none of this host's Pythons suits the plan; installing Python {package.slot}, as"
+                f" with 'uv python install {package.slot}', may save many of these builds"
+            )
+            break
     needed = plan.unaccepted(accept)
     if needed and options.format != "text":
         notify("\n".join(["the plan needs changes:", *changes]))

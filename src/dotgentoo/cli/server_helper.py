@@ -94,9 +94,16 @@ def _configure() -> None:
         _notify("warning: its .gentoo directory has changed or is gone, so its overlays stay")
 
 
+def _warn_without_project() -> None:
+    machine = _machine()
+    if (cpv := machine.state.get("cpv")) and not (machine.root / "var/db/pkg" / cpv).is_dir():
+        _notify(f"warning: the image has only the dependencies of {cpv}; update --install adds it")
+
+
 def _stage4(root: str, file: str, compressor: str) -> None:
     from ..server.archive import VOLATILE, scan, write_archive
 
+    _warn_without_project()
     listing = {"": os.stat(root), **scan(Path(root), VOLATILE)}
     with replacing(Path(file)) as new:
         write_archive(Path(root), listing, shlex.split(compressor), new, prefix="./")
@@ -110,6 +117,7 @@ def _oci(file: str, tag: str, command: str, runtime_only: str, *packages: str) -
         from ..server.runtime import runtime_files
 
         only = runtime_files(machine.root, machine.state.get("cpv", ""), packages)
+    _warn_without_project()
     layers = Path(os.environ["CACHE"]) / "layers"
     with machine.stem.holding(_notify, fcntl.LOCK_SH):
         export(machine, Path(file), tag, shlex.split(command), only, layers, _notify)

@@ -33,7 +33,7 @@ def find_directory(path: StrPath | None = None) -> Path:
     raise InputError(
         f"no .gentoo directory {where}",
         path=start,
-        remedy="name a project that has one, or add .gentoo/category/name/name-99999.ebuild",
+        remedy="name a project that has one, or write one with: dotgentoo init",
     )
 
 

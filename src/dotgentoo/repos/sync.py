@@ -1,6 +1,8 @@
 """Gets repositories through the store: the latest of a remote, or what a lock file pins."""
 
 import re
+import shlex
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -95,7 +97,9 @@ class Fetcher:
         except UnverifiedError as error:
             remedy = "check its sync-openpgp-key-path, or ask its maintainers"
             if remote.signer.is_gentoo:
-                remedy = f"try another mirror, or go without: {GET_THE_TREE} --no-verify"
+                source = shlex.quote(without_password(remote.uri))
+                unchecked = f"{GET_THE_TREE} --from {source} --no-verify"
+                remedy = f"try another mirror, or go without the check: {unchecked}"
             message = f"refusing {name} from {without_password(remote.uri)}: {error}"
             raise SyncError(message, repository=name, remedy=remedy) from None
 
@@ -212,7 +216,9 @@ class Fetcher:
                     verifier.commit(tip)
             if commit is None:
                 remedy = f"name a source with its whole history, or pass --rev {name}=REV"
-                raise SyncError(f"the history of {name} at {shown} begins later", remedy=remedy)
+                day = time.strftime("%Y-%m-%d", time.gmtime(when))
+                message = f"the history of {name} at {shown} begins later than {day}"
+                raise SyncError(message, remedy=remedy)
             when = commit
         return self._fetch(name, remote, when)
 

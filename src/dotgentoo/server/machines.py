@@ -56,8 +56,8 @@ class Machine(NamedTuple):
 
     def require_ready(self) -> None:
         if self.status in ("absent", "unfinished"):
-            source = "stemgentoo" if self.id == STEM else "PROJECT"
-            remedy = f"run: dotgentoo server {source} initialize"
+            how = "stemgentoo initialize" if self.id == STEM else "PROJECT initialize --install"
+            remedy = f"run: dotgentoo server {how}"
             if self.id != STEM and self.status == "absent":
                 remedy += " (an edit that changes the ID needs a new root; see server list)"
             message = f"the root of {self.id[:12]} is {self.status}"

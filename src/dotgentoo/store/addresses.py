@@ -80,6 +80,7 @@ def run_tool(
             process.kill()
             raise
     if process.returncode != 0:
-        said = os.fsdecode(complaints or b"").strip().partition("\n")[0]
+        # git gives the reason for a failed connection on a line of its own.
+        said = os.fsdecode(complaints or b"").strip().replace(":\n", ": ", 1).partition("\n")[0]
         raise SyncError(said or f"{command[0]} exited with {process.returncode}")
     return os.fsdecode(output)

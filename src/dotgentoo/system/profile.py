@@ -35,10 +35,10 @@ def _parent(host: HostConfig, repositories: Repositories, root: Path, notify: No
     if host.profile is None:
         profile = profile_for(main.path, root)
         if repositories.embedded:
-            notify("no Portage configuration: using the embedded base repository")
+            notify("this host has no Portage configuration; using the embedded base repository")
         else:
             name = profile.relative_to(main.path / "profiles")
-            notify(f"no Portage configuration: using the profile {name} of {main.path}")
+            notify(f"this host has no Portage configuration; using the profile {name}")
         return profile
     # With --repo gentoo=PATH, the profile of the same name in that checkout applies.
     if usual := dict(host.repositories).get(main.name):

@@ -200,6 +200,15 @@ def test_a_python_is_built_only_if_none_fits(site, planned, pythons, excluder):
     assert planned() == ["dev-lang/python-3.50.99", "t/a-1"]
 
 
+def test_what_follows_from_the_hosts_pythons_is_said(site, guest, pythons):
+    site.ebuild(python_package("", ABSENT))
+    assert "installing Python 3.50" in guest("plan", "--prefix", site.prefix).stderr
+    site.ebuild(RDEPEND=f"t/d[python_targets_{ABSENT}]")
+    site.add("d-1", IUSE=f"python_targets_{HOSTS} python_targets_{ABSENT}")
+    write(site.dot, {"make.conf": f'PYTHON_TARGETS="{HOSTS}"'})
+    assert "this host's Pythons, and" in guest("plan", "--prefix", site.prefix, "--write").stderr
+
+
 def test_a_python_without_a_needed_module_is_built(site, planned, pythons):
     site.ebuild("PYTHON_REQ_USE=exotic\n" + python_package("", HOSTS))
     assert planned() == [f"dev-lang/python-3.{MINOR}.99"]

@@ -11,3 +11,7 @@ SLOT="0"
 DEPEND="dev-libs/libgreet:=[shout]"
 RDEPEND="${DEPEND}"
 BDEPEND="virtual/pkgconfig"
+
+src_install() {
+	emake DESTDIR="${D}" PREFIX="${EPREFIX}/usr" install
+}
