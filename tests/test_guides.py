@@ -17,8 +17,9 @@ BLOCK = re.compile(r"(?:<!-- (.*) -->\n)?```sh\n((?s:.*?))```\n(?:\n```text\n((?
 
 
 @pytest.mark.parametrize("guide", GUIDES)
-def test_a_guide_gives_what_it_shows(tmp_path, guide):
-    home = tmp_path / "home"
+def test_a_guide_gives_what_it_shows(short_directory, guide):
+    # The socket of GnuPG's agent needs a short path.
+    home = short_directory
     (home / "dotgentoo").symlink_to(DOC.parent)
     blocks = BLOCK.findall((DOC / "guides" / guide).read_text())
     offline = [block for block in blocks if block[0] != "needs a network"]
