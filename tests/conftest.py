@@ -1,9 +1,11 @@
 import os
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dotgentoo.util.files import scratch_directory
 from tests.support.eclasses import make_like_gentoo
 from tests.support.site import Site, cli
 
@@ -73,3 +75,10 @@ def guest(site):
         return cli(command, site.project, *options, *arguments, **more)
 
     return run
+
+
+@pytest.fixture
+def short_directory():
+    """Stores share builds only within a padded length, and sockets have a limit too."""
+    with scratch_directory(Path("/tmp"), "short-") as directory:
+        yield directory

@@ -10,7 +10,7 @@ import pytest
 from dotgentoo.store.sharing import Caches, Entry, push
 from dotgentoo.store.store import Store
 from dotgentoo.util.errors import InputError
-from dotgentoo.util.files import remove_tree, scratch_directory
+from dotgentoo.util.files import remove_tree
 from tests.support.eclasses import make_cmake_project
 from tests.support.gpg import signing_key
 from tests.support.site import cli, free_port, run_bare, serving, write
@@ -31,13 +31,6 @@ def key():
 def signer(key, monkeypatch):
     monkeypatch.setenv("GNUPGHOME", key.environment["GNUPGHOME"])
     return key
-
-
-@pytest.fixture
-def short_directory():
-    """Stores share builds if their paths are within the padded length."""
-    with scratch_directory(Path("/tmp"), "stores-") as directory:
-        yield directory
 
 
 def test_another_store_runs_a_pushed_project_without_a_build(
