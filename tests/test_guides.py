@@ -18,7 +18,7 @@ BLOCK = re.compile(r"(?:<!-- (.*) -->\n)?```sh\n((?s:.*?))```\n(?:\n```text\n((?
 
 @pytest.mark.parametrize("guide", GUIDES)
 def test_a_guide_gives_what_it_shows(short_directory, guide):
-    # The socket of GnuPG's agent needs a short path.
+    # GnuPG's socket needs a short path, and so does a store that shares its builds.
     home = short_directory
     (home / "dotgentoo").symlink_to(DOC.parent)
     blocks = BLOCK.findall((DOC / "guides" / guide).read_text())
@@ -30,6 +30,7 @@ def test_a_guide_gives_what_it_shows(short_directory, guide):
         for mark, commands, _ in offline
     )
     environment = os.environ | {"HOME": str(home), "PATH": f"{BIN}:{os.environ['PATH']}"}
+    environment = {name: text for name, text in environment.items() if not name.startswith("XDG_")}
     result = subprocess.run(
         ["bash", "-ec", f"exec 2>&1\n{script}"],
         cwd=home,
