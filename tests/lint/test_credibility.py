@@ -54,6 +54,21 @@ def test_an_exported_pkg_setup_of_a_master_is_seen(clean, order):
     assert "EAPI 7 is deprecated" in said and "no eclass reads PYTHON_COMPAT" in said
 
 
+def test_the_remedy_calls_the_eclass_that_has_the_pkg_setup(clean):
+    eclasses = {
+        "eclass/parent.eclass": "parent_pkg_setup() { :; }\nEXPORT_FUNCTIONS pkg_setup\n",
+        "eclass/child.eclass": "inherit parent\n",
+        "eclass/numeric.eclass": "inherit blas\n",
+    }
+    write(clean.dot, eclasses)
+    ebuild = clean.dot / "t/project/project-99999.ebuild"
+    ebuild.write_text(f"EAPI=8\ninherit blas child dotgentoo\n{ABOUT}")
+    said = cli("lint", clean.dot, "--no-exec", status=1).stdout
+    assert "write pkg_setup() { parent_pkg_setup; blas_pkg_setup; }" in said
+    ebuild.write_text(f"EAPI=8\ninherit blas numeric dotgentoo\n{ABOUT}")
+    assert "MissingEclassSetup" not in cli("lint", clean.dot, "--no-exec").stdout
+
+
 def test_a_later_eclass_that_takes_over_unpacking_is_seen(clean):
     eclasses = {
         "eclass/vcs.eclass": "vcs_src_unpack() { :; }\nEXPORT_FUNCTIONS src_unpack\n",

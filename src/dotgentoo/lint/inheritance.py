@@ -89,16 +89,21 @@ class _Heritage:
             names += [parent for parent in bash.inherits(eclass) if parent not in names]
         return set(names)
 
-    def exports(self, name: str, phase: str) -> bool:
-        """Always: the guard against a second inherit does not count as a condition."""
+    def exporter(self, name: str, phase: str) -> str | None:
+        """The eclass, or the one of its ancestors, that always exports a phase.
+
+        The guard against a second inherit does not count as a condition.
+        """
         names = [name]
-        for script in filter(None, map(self.script, names)):
+        for each in names:
+            if (script := self.script(each)) is None:
+                continue
             calls = bash.commands(script, "EXPORT_FUNCTIONS")
             if any(phase in bash.arguments_of(c) and not _is_optional(c) for c in calls):
-                return True
+                return each
             parents = bash.inherits(script).items()
             names += [n for n, call in parents if n not in names and not _is_optional(call)]
-        return False
+        return None
 
 
 def _is_optional(command: Node) -> bool:
@@ -118,9 +123,9 @@ def _setups(path: Path, script: Node, heritage: _Heritage) -> Iterator[Finding]:
     if setup := bash.functions(script).get("pkg_setup"):
         message = f"pkg_setup does not call {kinds[0]}_pkg_setup"
         yield MissingEclassSetup(path, bash.line_of(setup), message)
-    elif rivals := [
-        name for name in inherited if name not in KINDS and heritage.exports(name, "pkg_setup")
-    ]:
+        return
+    exporters = dict.fromkeys(heritage.exporter(name, "pkg_setup") for name in inherited)
+    if rivals := [name for name in exporters if name and name not in KINDS]:
         calls = "".join(f"{name}_pkg_setup; " for name in (*rivals, *kinds))
         message = f"{', '.join(rivals)} and {kinds[0]} each export pkg_setup, and only one runs"
         line = bash.line_of(inherited[kinds[0]])
@@ -136,7 +141,7 @@ def _unpacking(path: Path, script: Node, heritage: _Heritage) -> Iterator[Findin
         # An eclass that builds on ours may be the way to the working tree.
         if (eclass := heritage.script(name)) and uses_working_tree(eclass):
             return
-        if heritage.exports(name, "src_unpack") and not _is_optional(inherited[name]):
+        if heritage.exporter(name, "src_unpack") and not _is_optional(inherited[name]):
             message = f"{name}'s src_unpack replaces the one that copies the working tree"
             remedy = "put dotgentoo last in inherit"
             yield WorkingTreeUnused(path, bash.line_of(inherited[name]), message, remedy)
