@@ -61,11 +61,11 @@ EXAMPLES = {
 def add_example(parser: ArgumentParser, after_options: str = "") -> None:
     purpose, arguments = EXAMPLES[parser.prog.partition(" ")[2]]
     meaning = "go to the package manager" if "ARGUMENT" in after_options else "are what to run"
-    rest = f"After the options: {after_options}\nThe words after -- {meaning}.\n\n" * bool(
-        after_options
-    )
+    rest = f"After the options: {after_options}\nThe words after -- {meaning}.\n\n"
     parser.formatter_class = RawDescriptionHelpFormatter
-    parser.epilog = f"{rest}example:\n  # {purpose}.\n  {parser.prog} {arguments}"
+    parser.epilog = (
+        f"{rest if after_options else ''}example:\n  # {purpose}.\n  {parser.prog} {arguments}"
+    )
 
 
 def commands_by_task(summaries: Mapping[str, str]) -> str:

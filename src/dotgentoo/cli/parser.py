@@ -23,6 +23,22 @@ def _name_and_path(text: str, what: str = "PATH") -> tuple[str, str]:
     return name, path
 
 
+def _ebuild(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--ebuild",
+        metavar="PATH",
+        help="the project's ebuild (default: the one with a live version)",
+    )
+
+
+def _stage3(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--stage",
+        metavar="STAGE",
+        help="a stage3, as a path, a URL or latest (default: the lock file's, or Gentoo's newest)",
+    )
+
+
 def _project(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -31,11 +47,7 @@ def _project(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="a project or its .gentoo (default: the nearest)",
     )
-    add(
-        "--ebuild",
-        metavar="PATH",
-        help="the project's ebuild (default: the one with a live version)",
-    )
+    _ebuild(parser)
 
 
 def _format(parser: ArgumentParser, *more: str) -> None:
@@ -161,11 +173,7 @@ def _building(parser: ArgumentParser) -> None:
 def _stage(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--in-stage", action="store_true", help="work in a Gentoo stage")
-    add(
-        "--stage",
-        metavar="STAGE",
-        help="a stage3, as a path, a URL or latest (default: the lock file's, or Gentoo's newest)",
-    )
+    _stage3(parser)
 
 
 def _caches(parser: ArgumentParser) -> None:
@@ -285,11 +293,7 @@ def _init(parser: ArgumentParser) -> None:
 def _lint(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("directories", nargs="*", metavar="DIR", help="projects (default: the nearest)")
-    add(
-        "--ebuild",
-        metavar="PATH",
-        help="the project's ebuild (default: the one with a live version)",
-    )
+    _ebuild(parser)
     _host(parser)
     add("--no-exec", action="store_true", help="run only the checks that source no ebuild")
     add("--select", metavar="NAMES", action="append", default=[], help="report only these findings")
@@ -372,16 +376,8 @@ def _server(parser: ArgumentParser) -> None:
         " the last two with _upload; after remove, the TARGET",
     )
     add("machine_type", nargs="?", metavar="TYPE", help="a machine type of your own")
-    add(
-        "--ebuild",
-        metavar="PATH",
-        help="the project's ebuild (default: the one with a live version)",
-    )
-    add(
-        "--stage",
-        metavar="STAGE",
-        help="a stage3, as a path, a URL or latest (default: the lock file's, or Gentoo's newest)",
-    )
+    _ebuild(parser)
+    _stage3(parser)
     add("--lock", metavar="DIR", help="use the stage that this project's lock file pins")
     add("--install", action="store_true", help="install the project too, not only its dependencies")
     add("--runtime-only", action="store_true", help="keep only what the project needs to run")

@@ -11,6 +11,7 @@ from ..plan.model import refusal_json
 from ..plan.report import render
 from ..system import System
 from ..system.furnishing import tools_in_use
+from ..system.hosttools import python
 from ..system.installed import Supplied
 from ..util.errors import InputError, NoPlanError
 from .common import accepted_kinds, system_of
@@ -89,7 +90,7 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     for name in sorted(names & {"cmake", "meson", "ninja"}):
         notify(f"a newer {name} on the PATH, as from 'pip install {name}', may save its build")
     for package in (step.build.package for step in plan.steps if not step.replaces):
-        if package.key == "dev-lang/python" and system.place.is_guest_prefix:
+        if package.key == python.KEY and system.place.is_guest_prefix:
             notify(
                 f"none of this host's Pythons suits the plan; installing Python {package.slot}, as"
                 f" with 'uv python install {package.slot}', may save many of these builds"

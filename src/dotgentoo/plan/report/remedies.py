@@ -75,19 +75,20 @@ def unsupported_pythons(system: System, package: Source, reason: str) -> tuple[s
     return text, f"update {_whose(system, package)}, or {older}"
 
 
+def _eclasses(system: System) -> list[Path]:
+    return [path for r in system.repositories.all for path in r.path.glob("eclass/*.eclass")]
+
+
 def similar_eclass(system: System, name: str) -> str | None:
-    paths = (path for r in system.repositories.all for path in r.path.glob("eclass/*.eclass"))
-    return next(iter(get_close_matches(name, [path.stem for path in paths], 1, 0.85)), None)
+    names = [path.stem for path in _eclasses(system)]
+    return next(iter(get_close_matches(name, names, 1, 0.85)), None)
 
 
 def _eclasses_documenting(system: System, name: str) -> str:
     tag = re.compile(
         rf"@(?:ECLASS[-_]VARIABLE|FUNCTION): {re.escape(name)}$".encode(), re.MULTILINE
     )
-    paths = (
-        p for repository in system.repositories.all for p in repository.path.glob("eclass/*.eclass")
-    )
-    found = sorted({path.stem for path in paths if tag.search(path.read_bytes())})
+    found = sorted({path.stem for path in _eclasses(system) if tag.search(path.read_bytes())})
     return _USUAL_ECLASSES.get(name) or " or ".join(found[:3])
 
 
