@@ -110,6 +110,16 @@ def wants_tests(lab):
     return lab.build().run_test
 
 
+def clean_while_another_starts(lab):
+    """The other build has just found the category's directory, and now makes its own."""
+    build = lab.build()
+    build.start()
+    build.cleanup()
+    category = Path(build.builddir).parent
+    (category / "b-1").mkdir()
+    return " ".join(os.listdir(category))
+
+
 def _unpacked(lab, **attributes):
     """Without bash, which pkgcore cannot start as the root of a namespace."""
     entry = tarfile.TarInfo("file")

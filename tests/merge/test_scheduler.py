@@ -39,6 +39,18 @@ def test_builds_overlap_and_merges_do_not(site, backend):
     assert ">>> Messages from t/a-1:\n * read a\n" in said.partition("Merged t/project")[2]
 
 
+def test_builds_at_once_do_not_share_t_in_pkg_pretend(site):
+    for name, other in ("ab", "ba"):
+        meet = f"touch {site.top}/{name}; {until(site.top / other)}"
+        check = '[[ $(< "${T}/test.c") == ${PN} ]] || die'
+        site.add(
+            f"{name}-1", f'pkg_pretend() {{ echo ${{PN}} > "${{T}}/test.c"; {meet}; {check}; }}'
+        )
+    site.ebuild(RDEPEND="t/a t/b")
+    site.run("install", "--with", "pkgcore", "--jobs", "2")
+    assert {"a-1", "b-1"} < set(os.listdir(site.root / "var/db/pkg/t"))
+
+
 def test_two_builds_at_once_cannot_have_one_file(site, backend):
     for name, other in ("ab", "ba"):
         wait = f"src_compile() {{ touch {site.top}/{name}; {until(site.top / other)}; }}"

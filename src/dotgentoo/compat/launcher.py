@@ -74,11 +74,12 @@ def _use_configuration(directory: Path) -> None:
 
 
 def _repair_builds() -> None:
-    from . import helper_repairs, image_repairs, phase_repairs, prefix_repairs
+    from . import helper_repairs, image_repairs, parallel_repairs, phase_repairs, prefix_repairs
 
     phase_repairs.apply()
     helper_repairs.apply()
     image_repairs.apply()
+    parallel_repairs.apply()
     if prefix := os.environ.get("EPREFIX"):
         prefix_repairs.apply_for(prefix)
 
