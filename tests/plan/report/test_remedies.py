@@ -56,3 +56,11 @@ def test_init_names_the_next_step(site, file, needs_tree):
     first, second = (write(site.top / name, {file: ""}) for name in ("first", "second"))
     assert ("dotgentoo sync --gentoo" in cli("init", first).stderr) == needs_tree
     assert "sync" not in cli("init", second, "--repo", f"gentoo={site.repo.path}").stderr
+
+
+def test_a_profile_without_arch_is_named_as_the_cause(site):
+    write(site.profile, {"make.defaults": 'ACCEPT_LICENSE="*"\n'})
+    site.add("a-1")
+    site.ebuild(RDEPEND="t/a")
+    said = site.run("plan", status=1)
+    assert "has no keyword for a profile that sets no ARCH" in said.stdout + said.stderr

@@ -89,7 +89,7 @@ def _change(system: System, solution: Solution, concessions: list[Concession]) -
             if words[1] == "**"
             else f"is keyworded {words[1]}, not accepted on"
         )
-        reasons.append(f"{package} {state} {visibility.arch}")
+        reasons.append(f"{package} {state} {visibility.arch or 'a profile that sets no ARCH'}")
     else:
         words = [f"={package.cpvstr}"]
         mask = visibility.mask(package)
