@@ -156,14 +156,14 @@ _linalg_provider_atom() {
 	atom=${row[1]}${flags[0]:+[${flags[*]}]}
 }
 
-# @FUNCTION: _linalg_reject_pairs
+# @FUNCTION: _linalg_constrain_pairs
 # @INTERNAL
 # @DESCRIPTION:
 # Once both eclasses are inherited, add to REQUIRED_USE the pairs that
 # would load two copies of an interface.  A library that gives both
 # interfaces goes only with itself.  BLIS goes with the reference LAPACK
 # only if it is also installed as libblas.
-_linalg_reject_pairs() {
+_linalg_constrain_pairs() {
 	[[ -n ${_BLAS_IMPLS} && -n ${_LAPACK_IMPLS} ]] || return 0
 	local blas lapack row gives rejected variable rules='' depend=''
 	for lapack in ${_LAPACK_IMPLS}; do
@@ -229,7 +229,7 @@ _linalg_set_globals() {
 	local usedep="${flags[*]/%/(-)?}"
 	declare -gr "${prefix}_USEDEP=${usedep// /,}" "_${prefix}_IMPLS=${impls[*]}" \
 		"_${prefix}_LANGUAGE=${language}" "_${prefix}_CONDITIONS=${conditions[*]}"
-	_linalg_reject_pairs
+	_linalg_constrain_pairs
 	_linalg_wrap_phases
 }
 
