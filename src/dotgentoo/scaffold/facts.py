@@ -51,7 +51,11 @@ class Recipe:
     dependencies: dict[str, list[str]] = field(default_factory=dict)
     #: Each flag, with its description.
     flags: dict[str, str] = field(default_factory=dict)
+    #: Further assignments, which stand after IUSE.
+    variables: list[str] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
+    #: Whether src_unpack copies the working tree.
+    unpacks: bool = True
     #: Whether src_unpack downloads.
     is_live: bool = False
     #: Commands after the working tree has been copied.

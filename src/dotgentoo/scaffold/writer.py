@@ -26,11 +26,13 @@ _UNPACK = [
 ]
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
+    """Put text in double quotes, in which bash expands none of it."""
     return '"' + re.sub(r'([\\"$`])', r"\\\1", text) + '"'
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """Reduce text to one line of printable characters."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -43,7 +45,7 @@ def package_name(text: str) -> str:
 
 
 def _description(facts: Facts, name: str) -> str:
-    sentence = re.split(r"(?<=[^.])\.(?:\s|$)", _plain(facts.description))[0]
+    sentence = re.split(r"(?<=[^.])\.(?:\s|$)", plain(facts.description))[0]
     if len(sentence) > _MAX_DESCRIPTION:
         sentence = re.sub(r"^\S+( \(.*?\))? is an? (.)", lambda found: found[2].upper(), sentence)
     short = textwrap.shorten(sentence, _MAX_DESCRIPTION, placeholder="").rstrip(" .,:;")
@@ -55,7 +57,7 @@ def _description(facts: Facts, name: str) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(_plain(text), 78, break_on_hyphens=False)]
+    return [f"# {line}" for line in textwrap.wrap(plain(text), 78, break_on_hyphens=False)]
 
 
 def _dependencies(recipe: Recipe) -> Iterator[str]:
@@ -70,15 +72,18 @@ def _dependencies(recipe: Recipe) -> Iterator[str]:
 def _ebuild(facts: Facts, recipe: Recipe, name: str) -> str:
     is_url = re.fullmatch(r"https?://[^\s\"$`\\]+", facts.homepage) and facts.homepage.isprintable()
     about = [
-        f"DESCRIPTION={_quoted(_description(facts, name))}",
+        f"DESCRIPTION={quoted(_description(facts, name))}",
         f'HOMEPAGE="{facts.homepage if is_url else _NO_HOMEPAGE}"',
     ]
-    terms = [f"LICENSE={_quoted(facts.license or _UNLICENSED)}", 'SLOT="0"']
+    about += [] if recipe.unpacks else ['S="${WORKDIR}"']
+    terms = [f"LICENSE={quoted(facts.license or _UNLICENSED)}", 'SLOT="0"']
     terms += [f'IUSE="{" ".join(recipe.flags)}"'] * bool(recipe.flags)
+    terms += recipe.variables
     terms += ['PROPERTIES="live"'] * recipe.is_live
     terms += [] if facts.license else ['RESTRICT="bindist mirror"']
     doubts = [line for doubt in dict.fromkeys(facts.doubts) for line in _comment(f"Check: {doubt}")]
     unpack = ["src_unpack() {", *(f"\t{line}" for line in (*_UNPACK, *recipe.unpack)), "}"]
+    unpack = unpack if recipe.unpacks else []
     calls = [block for block in recipe.blocks if "() {" not in block]
     phases = [block for block in recipe.blocks if block not in calls]
     parts = (recipe.head, doubts, about, terms, _dependencies(recipe), calls, unpack)
@@ -88,11 +93,11 @@ def _ebuild(facts: Facts, recipe: Recipe, name: str) -> str:
 def _metadata_xml(facts: Facts, recipe: Recipe) -> bytes:
     root = etree.Element("pkgmetadata")
     email, name = facts.maintainer or ("", "")
-    if re.fullmatch(r"[^@\s]+@[^.@\s]+\.[^@\s]+", _plain(email)):
+    if re.fullmatch(r"[^@\s]+@[^.@\s]+\.[^@\s]+", plain(email)):
         maintainer = etree.SubElement(root, "maintainer", type="person")
-        etree.SubElement(maintainer, "email").text = _plain(email)
-        if _plain(name):
-            etree.SubElement(maintainer, "name").text = _plain(name)
+        etree.SubElement(maintainer, "email").text = plain(email)
+        if plain(name):
+            etree.SubElement(maintainer, "name").text = plain(name)
     else:
         root.append(etree.Comment(" maintainer-needed "))
     if own := [flag for flag in recipe.flags if flag not in facts.tree.global_flags]:
