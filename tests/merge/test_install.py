@@ -272,3 +272,19 @@ def test_the_api(site):
             dotgentoo.install(system, plan)
         dotgentoo.install(system, plan, accept={"use"}, output=output.append)
     assert site.installed_use("project-99999") == {"x"} and b"t/project-99999" in b"".join(output)
+
+
+def test_the_log_of_eclasses_starts_no_programs(site):
+    body = """
+src_install() {
+    chgrp() { die chgrp; }
+    chmod() { die chmod; }
+    debug-print-function example first
+    debug-print second
+    unset -f chgrp chmod
+    doins "${T}/eclass-debug.log"
+}"""
+    site.ebuild(body)
+    site.run("install", "--with", "portage")
+    logged = (site.root / "eclass-debug.log").read_text()
+    assert "example: entering function, parameters: first\nsecond\n" in logged

@@ -106,6 +106,12 @@ def _check_prefix(settings: Any) -> None:
         sys.exit(1)
 
 
+def _add_bashrc(settings: Any, path: str) -> None:
+    """Have a phase source a file before the profile's, where it would count in every build key."""
+    others = settings.get("PORTAGE_BASHRC_FILES", "").splitlines()
+    settings["PORTAGE_BASHRC_FILES"] = "\n".join(dict.fromkeys([path, *others]))
+
+
 class _Hooks:
     def __init__(self, request: dict[str, Any], channel: Channel) -> None:
         self._request = request
@@ -139,6 +145,7 @@ class _Hooks:
         if not task.phase.startswith("clean"):
             self.settings = task.settings
             self._channel.send(event="phase", name=task.phase)
+            _add_bashrc(task.settings, self._request["bashrc"])
         stock(task)
 
     def _messages(self, settings: Any, key: str, entries: Any, text: str) -> None:

@@ -11,7 +11,7 @@ from ..config.packages import Package, Source
 from ..format.entries import PackageSettings, make_entry
 from ..plan.model import Plan, Step
 from ..system import System
-from ..system.config_dir import write_package_files
+from ..system.config_dir import ECLASS_LOG, write_package_files
 from ..system.package_files import write_package_env
 from ..system.stock_tools import (
     entered_environment,
@@ -164,6 +164,7 @@ class Portage(Manager):
             "variables": variables | ({"PKGDIR": str(job.packages)} if job.packages else {}),
             "without": [] if stops_short else [f"--{name}" for name in _NOT_MERGING],
             "features": [*job.features, *["test"] * job.test],
+            "bashrc": str(self._system.config_dir / ECLASS_LOG),
         }
 
     def to_merge(self, step: Step, job: Job) -> Request:

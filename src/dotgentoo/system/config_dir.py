@@ -12,7 +12,7 @@ from ..config.makeconf import render, stack
 from ..config.tables import specificity
 from ..format.entries import Entry, PackageSettings, collapse, merge_by_atom
 from ..util.files import make_readable_directory, within, write_readable
-from ..util.locations import cache_home
+from ..util.locations import cache_home, shipped
 from .ccache import cached_compilers, ccache_directory
 from .furnishing import tools_in_use
 from .installed import Supplied
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 MARKER = "dotgentoo/config-format"
 #: Has the host's programs under the names that they have on Gentoo.
 ALIASES = "dotgentoo/aliases"
+#: The bashrc that keeps Portage's debug-print from starting programs.
+ECLASS_LOG = "dotgentoo/eclass-log.bash"
 # What a host that is not Gentoo, or a user without root rights, cannot offer.
 _NO_PRIVILEGES = (
     "-ipc-sandbox -mount-sandbox -network-sandbox -news -pid-sandbox -userfetch -userpriv -usersync"
@@ -194,4 +196,5 @@ def write_config(system: "System", directory: Path) -> None:
         "keys": [origin.key for origin in system.origins.values() if origin.key],
     }
     write_readable(directory / "dotgentoo/repositories.json", json.dumps(description, default=str))
+    write_readable(directory / ECLASS_LOG, (shipped("data") / "eclass-log.bash").read_bytes())
     write_readable(directory / MARKER, "1\n")
