@@ -65,3 +65,19 @@ def test_a_link_through_the_checkouts_own_name_stays_in_the_copy(tmp_path):
     top = write(tmp_path / "project", {"file": "text"})
     (top / "link").symlink_to("../project/file")
     assert os.readlink(snapshot(top)[0] / "link") == "file"
+
+
+@pytest.mark.parametrize("is_tracked", [False, True])
+@pytest.mark.parametrize(
+    "patterns", ["data/\n*.nii\n!keep.nii\n", "/*\n!/src\n!/keep.nii\n", "data\n!data/b\n*\n!*.c\n"]
+)
+def test_the_ignore_file_leaves_out_what_git_would(tmp_path, patterns, is_tracked):
+    files = dict.fromkeys(["a.nii", "keep.nii", "x.c", "data/b", "src/c.nii", "src/data/d.c"], "")
+    oracle = write(tmp_path / "oracle", files | {".gitignore": patterns})
+    commit(oracle)
+    project = write(tmp_path / "project", files | {".gentoo/ignore": patterns.encode("utf-16")})
+    if is_tracked:
+        commit(project)
+    take_snapshot(project, copy := tmp_path / "copy")
+    copied = {str(path.relative_to(copy)) for path in copy.rglob("*") if path.is_file()}
+    assert copied == set(git(oracle, "ls-files").split()) - {".gitignore"} | {".gentoo/ignore"}

@@ -13,6 +13,8 @@ SLOT="0"
 RDEPEND="
 	>=app-portage/gemato-20[${PYTHON_USEDEP}]
 	dev-python/lxml[${PYTHON_USEDEP}]
+	>=dev-python/packaging-22[${PYTHON_USEDEP}]
+	>=dev-python/pathspec-0.10[${PYTHON_USEDEP}]
 	>=dev-python/pyelftools-0.33[${PYTHON_USEDEP}]
 	dev-python/rich[${PYTHON_USEDEP}]
 	dev-python/shtab[${PYTHON_USEDEP}]

@@ -34,6 +34,7 @@ _KNOWN = {
     *REPOSITORY_PARTS,
     *FILES,
     *DIRECTORIES,
+    "ignore",
     "install.sh",
     LOCK_FILE,
     "lint.toml",

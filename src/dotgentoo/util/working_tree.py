@@ -1,18 +1,21 @@
-"""Which files make up a project: those that the user sees, but for what git ignores."""
+"""Which files make up a project: all but those that git or ``.gentoo/ignore`` leave out."""
 
 import os
 import shutil
 import stat
 import subprocess
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from .errors import InputError, Notify, ignore
 from .git import git_environment
+from .text import decode, read_whole
 
 ANNEX_OBJECTS = "annex/objects/"
+IGNORE_FILE = ".gentoo/ignore"
 _LISTING = ["ls-files", "-z", "--cached", "--others", "--exclude-standard"]
 
 
@@ -68,6 +71,29 @@ def _status(path: str) -> os.stat_result:
     return status
 
 
+def _ignore_rules(top: Path) -> Callable[[str], bool]:
+    """Return a test for whether ``.gentoo/ignore`` covers a path. A directory's ends in a slash."""
+    if not os.path.lexists(path := top / IGNORE_FILE):
+        return lambda relative: False
+    from pathspec import GitIgnoreSpec
+
+    patterns = GitIgnoreSpec([])
+    for number, line in enumerate(decode(read_whole(path)).split("\n"), 1):
+        try:
+            patterns += GitIgnoreSpec.from_lines([line])
+        except ValueError:
+            remedy = "write it as in .gitignore"
+            raise InputError("invalid pattern", path=path, line=number, remedy=remedy) from None
+
+    @cache
+    def is_ignored(relative: str) -> bool:
+        # As in git, nothing comes back from an ignored directory.
+        parent = relative.rstrip("/").rpartition("/")[0]
+        return bool(parent and is_ignored(f"{parent}/")) or patterns.match_file(relative)
+
+    return lambda relative: not relative.startswith(".gentoo/") and is_ignored(relative)
+
+
 def working_tree_files(
     top: Path, skip: Collection[Path] = (), notify: Notify = ignore
 ) -> Iterator[tuple[str, os.stat_result]]:
@@ -78,6 +104,7 @@ def working_tree_files(
         for path in skip
         if (real := path.resolve()) != real_top and real.is_relative_to(real_top)
     )
+    is_ignored = _ignore_rules(top)
     pending = [""]
     while pending:
         prefix = pending.pop()
@@ -93,7 +120,10 @@ def working_tree_files(
                 status = _status(path := f"{top}/{relative}")
             except (FileNotFoundError, NotADirectoryError):
                 continue  # Deleted, and not yet committed.
-            if stat.S_ISDIR(status.st_mode):
+            is_directory = stat.S_ISDIR(status.st_mode)
+            if is_ignored(relative + "/" * (is_directory or relative == ".gentoo")):
+                continue
+            if is_directory:
                 pending.append(f"{relative}/")
                 # git lists no other directory.
                 if names and not os.listdir(path):
