@@ -20,10 +20,10 @@ def run(options: Namespace) -> int:
     trees = {name: repository.path for name, repository in host.repositories}
     trees |= {name: absolute(path) for name, path in options.repo}
     with Fetcher(notify, offline=True) as fetcher:
-        tree = trees.get(host.main_repo)
+        tree = trees.pop(host.main_repo, None)
         if tree is None and (key := fetcher.gentoo_key()):
             tree = fetcher.checkout("gentoo", key)
-        facts, recipe = gather(top, options.build_system, Tree(tree))
+        facts, recipe = gather(top, options.build_system, Tree(tree, [*trees.values()]))
         written = write_directory(facts, recipe, options.category, options.name, notify)
     print_lines(map(shown, written))
     notify(f"wrote an ebuild for {facts.build}; read it, then run lint and install")
