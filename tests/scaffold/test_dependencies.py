@@ -230,6 +230,26 @@ def test_licences_of_parts_are_named_and_news_is_no_description(read):
     assert facts.doubts[-1].startswith("LICENSES.txt may have other terms, cli/COPYING has GPL-2;")
 
 
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("torch", "sci-libs/pytorch"), ("Stars", "dev-python/stars"), ("other", None), ("cv", None)],
+)
+def test_python_packages_are_found_in_overlays_and_under_other_names(tmp_path, name, key):
+    main = {
+        "sci-libs/pytorch/pytorch-2.ebuild": PYTHON,
+        "dev-python/other/other-1.ebuild": PYTHON,
+        "dev-python/other/metadata.xml": '<remote-id type="pypi">another</remote-id>',
+        "media-libs/cv/cv-1.ebuild": 'inherit python-r1\nRDEPEND="python? ( ${PYTHON_DEPS} )"',
+        "media-libs/cv/metadata.xml": '<remote-id type="pypi">cv</remote-id>',
+    }
+    overlay = write(tmp_path / "science", {"dev-python/stars/stars-1.ebuild": PYTHON})
+    project = {"pyproject.toml": f'[project]\nname = "p"\ndependencies = ["{name}"]'}
+    tree = Tree(write(tmp_path / "gentoo", main), [overlay])
+    _, recipe = gather(write(tmp_path / "project", project), None, tree)
+    assert flat(recipe, "RDEPEND") == (f"{key}[U]" if key else "")
+    assert recipe.comments == ([] if key else [f"Add to RDEPEND: {name}"])
+
+
 def test_a_chosen_build_system_without_its_file_is_doubted(tmp_path):
     facts, _ = gather(tmp_path, "make", Tree(None))
     assert "there is no Makefile" in facts.doubts[0]

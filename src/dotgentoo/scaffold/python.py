@@ -12,7 +12,7 @@ from ..repos.python_versions import minor_of, supported_by
 from .facts import Facts, Recipe, table
 from .libraries import Need, add_needs
 from .python_metadata import Metadata, read_metadata
-from .requirements import Translator, parsed
+from .requirements import Translator, compat_words, for_one_environment, name_of, parsed
 
 #: For each backend's module, the values that DISTUTILS_USE_PEP517 has had for it, latest first.
 _BACKENDS = {
@@ -60,8 +60,8 @@ def _backend(facts: Facts, metadata: Metadata) -> tuple[str, set[str]]:
     return known[0], {*map(canonicalize_name, names), "wheel"}
 
 
-def _minors(facts: Facts, required: str) -> list[int]:
-    """The eclass dies of a version that it does not know."""
+def minors_for(facts: Facts, required: str) -> list[int]:
+    """Return the Pythons that meet a specifier, of those that the repository's eclasses know."""
     targets = supported_by(facts.tree.path) if facts.tree.path else ()
     known = sorted(filter(None, map(minor_of, targets))) or [
         *range(_OLDEST, sys.version_info[1] + 1)
@@ -72,12 +72,6 @@ def _minors(facts: Facts, required: str) -> list[int]:
             return minors
     facts.doubts.append(f"none of Gentoo's Pythons is known to meet {required}")
     return known
-
-
-def _compat(minors: list[int]) -> str:
-    if minors[1:] and minors == [*range(minors[0], minors[-1] + 1)]:
-        return f"python3_{{{minors[0]}..{minors[-1]}}}"
-    return " ".join(f"python3_{minor}" for minor in minors)
 
 
 def _of_extra(facts: Facts, extras: dict[str, list[str]], name: str) -> list[Requirement]:
@@ -108,11 +102,29 @@ def _under(flag: str, lines: list[str]) -> list[str]:
     return [f"{flag}? (", *(f"\t{line}" for line in lines), ")"] if lines else []
 
 
+def build_requirements(facts: Facts, metadata: Metadata) -> list[Requirement]:
+    """Return what building a package takes, with the backend that PEP 517 assumes."""
+    lines = metadata.building
+    if "requires" not in table(metadata.pyproject, "build-system"):
+        is_poetry = bool(table(metadata.pyproject, "tool", "poetry"))
+        lines = ["poetry-core" if is_poetry else "setuptools", *lines]
+    return for_one_environment(parsed(facts, lines), parsed(facts, metadata.running))
+
+
+def add_requirements(
+    recipe: Recipe, variable: str, translator: Translator, requirements: list[Requirement]
+) -> None:
+    """Add the requirements that have a package, and a comment for each of the others."""
+    known, missing = translator.lines(requirements)
+    recipe.needs(variable, *known)
+    recipe.comments += [f"Add to {variable}: {requirement}" for requirement in missing]
+
+
 def recipe(facts: Facts) -> Recipe:
     metadata = read_metadata(facts)
     backend, from_eclass = _backend(facts, metadata)
-    translator = Translator(facts, minors := _minors(facts, metadata.python))
-    head = [f"DISTUTILS_USE_PEP517={backend}", f"PYTHON_COMPAT=( {_compat(minors)} )"]
+    translator = Translator(facts, minors := minors_for(facts, metadata.python))
+    head = [f"DISTUTILS_USE_PEP517={backend}", f"PYTHON_COMPAT=( {compat_words(minors)} )"]
     result = Recipe([*head, "inherit distutils-r1"])
     if backend == "maturin":
         facts.doubts.append("maturin also needs the crates, as cargo.eclass describes")
@@ -122,22 +134,20 @@ def recipe(facts: Facts) -> Recipe:
         result.comments += [f"Add to {what}: {', '.join(missing)}"] * bool(missing)
         return known
 
-    result.needs("RDEPEND", *lines("RDEPEND", [*parsed(facts, metadata.running)]))
-
+    add_requirements(result, "RDEPEND", translator, [*parsed(facts, metadata.running)])
     add_needs(
         facts, result, (Need(name, False, by_pkg_config=False) for name in metadata.libraries)
     )
 
     def is_needed(requirement: Requirement) -> bool:
         """The eclass adds the backend. A bound on that is kept if it can be met."""
-        if canonicalize_name(requirement.name) not in from_eclass:
+        if name_of(requirement) not in from_eclass:
             return True
         key = translator.key_of(requirement) if requirement.specifier else None
         return key is not None and translator.is_met(key, requirement)
 
-    result.needs(
-        "BDEPEND", *lines("BDEPEND", [*filter(is_needed, parsed(facts, metadata.building))])
-    )
+    building = filter(is_needed, build_requirements(facts, metadata))
+    add_requirements(result, "BDEPEND", translator, list(building))
     extras: dict[str, list[str]] = {canonicalize_name(n): v for n, v in metadata.extras.items()}
     for name in sorted(filter(re.compile("[a-z0-9][a-z0-9-]*").fullmatch, extras)):
         if name != "all" and not _FOR_DEVELOPERS.fullmatch(name):

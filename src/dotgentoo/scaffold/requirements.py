@@ -1,115 +1,172 @@
 """Turns Python's requirements into atoms."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from typing import NamedTuple
 
 from packaging.markers import UndefinedComparison, UndefinedEnvironmentName
 from packaging.requirements import InvalidRequirement, Requirement
-from packaging.specifiers import Specifier
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
-from packaging.version import InvalidVersion, Version
 from pkgcore.ebuild.atom import atom
+from pkgcore.ebuild.cpv import VersionedCPV
 
 from .facts import Facts
+from .pypi_names import PyPINames, is_tool, known_names
+from .tree import Tree
+from .versions import bounds, python_version
 
-_SUFFIXES = {"a": "_alpha", "b": "_beta", "rc": "_rc"}
+USEDEP = "${PYTHON_USEDEP}"
 _LINUX = {"os_name": "posix", "sys_platform": "linux", "platform_system": "Linux"}
 _CPYTHON = {"implementation_name": "cpython", "platform_python_implementation": "CPython"}
 
 
-def _gentoo_version(version: Version) -> str:
-    text = ".".join(map(str, version.release))
-    text += f"{_SUFFIXES[version.pre[0]]}{version.pre[1]}" if version.pre else ""
-    text += "" if version.post is None else f"_p{version.post}"
-    return text + ("" if version.dev is None else f"_pre{version.dev}")
+def name_of(requirement: Requirement) -> str:
+    return canonicalize_name(requirement.name)
 
 
-def _as_pep440(text: str) -> Version | None:
-    with suppress(InvalidVersion):
-        return Version(re.sub(r"_p(?=\d|$)", ".post", text))
-    return None
+def extras_of(requirement: Requirement) -> set[str]:
+    return set(map(canonicalize_name, requirement.extras))
+
+
+def without_marker(requirement: Requirement) -> str:
+    extras = f"[{','.join(sorted(requirement.extras))}]" * bool(requirement.extras)
+    return f"{requirement.name}{extras}{requirement.specifier}"
+
+
+def parse_requirement(text: str) -> Requirement | None:
+    """Parse a requirement, and follow a name that only points to another.
+
+    None is for a name that stands for nothing. Raises InvalidRequirement.
+    """
+    try:
+        requirement = Requirement(text)
+    except RecursionError:
+        raise InvalidRequirement("its marker nests too deep") from None
+    if (meant := known_names()["placeholders"].get(name_of(requirement))) is not None:
+        requirement.name, requirement.specifier = meant, SpecifierSet()
+    return requirement if requirement.name else None
 
 
 def parsed(facts: Facts, lines: Iterable[str]) -> Iterator[Requirement]:
+    """Parse requirements, and note a doubt about each that is invalid."""
     for line in lines:
         try:
-            yield Requirement(line)
+            yield from filter(None, [parse_requirement(line)])
         except InvalidRequirement:
             facts.doubts.append(f"the requirement {line[:60]!r} cannot be read, and is left out")
 
 
+def applies(requirement: Requirement, minor: int, extra: str = "") -> bool:
+    """Tell whether a requirement's marker holds for CPython 3.``minor`` on Linux."""
+    full = f"3.{minor}.99"
+    python = {"python_version": f"3.{minor}", "python_full_version": full, "extra": extra}
+    with suppress(UndefinedComparison, UndefinedEnvironmentName):
+        marker = requirement.marker
+        return marker is None or marker.evaluate(
+            _LINUX | _CPYTHON | python | {"implementation_version": full}
+        )
+    return True
+
+
+def for_one_environment(
+    building: Iterable[Requirement], running: Iterable[Requirement]
+) -> list[Requirement]:
+    """Adapt build requirements, which pip would install apart, to a place that has both kinds.
+
+    What is also needed at run time keeps no bound that could conflict with that use. The programs
+    that a backend runs are added.
+    """
+    at_run_time = {name_of(requirement): requirement.specifier for requirement in running}
+    adapted = []
+    for requirement in building:
+        adapted.append(copy := Requirement(str(requirement)))
+        if (other := at_run_time.get(name_of(requirement))) is not None:
+            is_capped = any(bound.operator not in (">", ">=", "!=") for bound in other)
+            lower = [str(bound) for bound in copy.specifier if bound.operator in (">", ">=")]
+            copy.specifier = SpecifierSet("" if is_capped else ",".join(lower))
+    names = set(map(name_of, adapted))
+    programs = {tool for name in names for tool in known_names()["backends"].get(name, "").split()}
+    return [*adapted, *map(Requirement, sorted(programs - names))]
+
+
+class Provider(NamedTuple):
+    """The package that a requirement is to be met by."""
+
+    key: str
+    #: Without revisions.
+    versions: Sequence[str]
+    flags: frozenset[str] = frozenset()
+    #: Whether it is installed for each of PYTHON_TARGETS, so that atoms must pass those on.
+    has_targets: bool = True
+
+    def atoms(self, requirement: Requirement, more_flags: Iterable[str] = ()) -> list[str]:
+        """Translate a requirement. Extras and ``more_flags`` count if they are flags."""
+        flags = sorted(self.flags.intersection({*extras_of(requirement), *more_flags}))
+        flags += [USEDEP] * (self.has_targets and not is_tool(name_of(requirement)))
+        specifiers = sorted(requirement.specifier, key=lambda s: (s.operator[0] != ">", str(s)))
+        atoms = [text for each in specifiers for text in bounds(self.key, each, self.versions)]
+        releases = [VersionedCPV(f"{self.key}-{version}") for version in self.versions]
+        # A blocker of a version that Gentoo does not have is only noise.
+        atoms = [a for a in atoms if a[0] != "!" or any(map(atom(a[1:]).match, releases))]
+        atoms[:0] = [self.key] * all(text[0] == "!" for text in atoms)
+        use = f"[{','.join(flags)}]" * bool(flags)
+        return [text if text[0] == "!" else text + use for text in atoms]
+
+
+def provider_in(tree: Tree, key: str) -> Provider:
+    """Describe a package of the repositories by the text of its newest ebuild."""
+    ebuild = tree.ebuild(key)
+    flags = re.findall(r"\w[\w+@-]*", " ".join(re.findall(r'IUSE\+?="([^"]*)"', ebuild)))
+    inherits = re.search(r"(?m)^\s*inherit\b.*\b(distutils|python)-r1\b", ebuild)
+    is_single = re.search("(?m)^DISTUTILS_SINGLE_IMPL", ebuild)
+    versions = [cpv.version for cpv in tree.releases(key)]
+    return Provider(key, versions, frozenset(flags), not ebuild or bool(inherits and not is_single))
+
+
+def dependency_lines(
+    atoms: Mapping[str, Sequence[int]], minors: Sequence[int], *, is_single: bool = False
+) -> list[str]:
+    """Lay out atoms, each of which holds for some of the ``minors`` of PYTHON_COMPAT.
+
+    An ebuild that ``is_single`` has PYTHON_USEDEP only inside ``python_gen_cond_dep``.
+    """
+    lines, by_targets = [], dict[str, list[str]]()
+    for text, some in atoms.items():
+        if set(some) < set(minors):
+            by_targets.setdefault("".join(f" python3_{n}" for n in sorted(some)), []).append(text)
+        elif is_single and USEDEP in text:
+            by_targets.setdefault("", []).append(text)
+        else:
+            lines.append(text)
+    for targets, texts in by_targets.items():
+        lines += ["$(python_gen_cond_dep '", *(f"\t{text}" for text in texts), f"'{targets})"]
+    return lines
+
+
+def compat_words(minors: Sequence[int]) -> str:
+    """Spell the content of PYTHON_COMPAT."""
+    if minors[1:] and list(minors) == [*range(minors[0], minors[-1] + 1)]:
+        return f"python3_{{{minors[0]}..{minors[-1]}}}"
+    return " ".join(f"python3_{minor}" for minor in minors)
+
+
 class Translator:
-    """``minors`` are those of PYTHON_COMPAT."""
+    """Writes the dependencies of a new ebuild. ``minors`` are those of PYTHON_COMPAT."""
 
     def __init__(self, facts: Facts, minors: Sequence[int]) -> None:
         self._facts = facts
         self._tree = facts.tree
+        self._names = PyPINames(facts.tree)
         self._minors = list(minors)
 
-    @cached_property
-    def _by_name(self) -> dict[str, str]:
-        keys = (key for key in self._tree.keys if key.startswith("dev-python/"))
-        return {canonicalize_name(key.partition("/")[2]): key for key in keys}
-
-    @cached_property
-    def _by_remote_id(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
-        for key in self._tree.keys:
-            for name in self._tree.names_on_pypi(key):
-                found.setdefault(canonicalize_name(name), []).append(key)
-        return found
-
     def key_of(self, requirement: Requirement) -> str | None:
-        name = canonicalize_name(requirement.name)
-        if key := self._by_name.get(name):
-            declared = [*map(canonicalize_name, self._tree.names_on_pypi(key))]
-            if name in declared or not declared:
-                return key
-        if len(keys := self._by_remote_id.get(name, [])) == 1:
-            return keys[0]
-        # PyPI has these programs too, wrapped for pip.
-        tools = (f"{category}/{name}" for category in ("dev-build", "dev-util"))
-        is_tool = name in ("cmake", "meson", "ninja", "patchelf")
-        return key or next((tool for tool in tools if is_tool and self._tree.has(tool)), None)
-
-    def minors_of(self, requirement: Requirement) -> list[int]:
-        """Those on which it applies."""
-
-        def applies(minor: int) -> bool:
-            versions = {"python_version": f"3.{minor}", "python_full_version": f"3.{minor}.99"}
-            with suppress(UndefinedComparison, UndefinedEnvironmentName):
-                marker = requirement.marker
-                return marker is None or marker.evaluate(_LINUX | _CPYTHON | versions)
-            return True
-
-        return [minor for minor in self._minors if applies(minor)]
-
-    def _spelt(self, key: str, version: Version) -> str:
-        """To Python, 1.2 and 1.2.0 are the same, and to Gentoo they are not."""
-        known = (cpv.version for cpv in self._tree.releases(key))
-        return next((v for v in known if _as_pep440(v) == version), _gentoo_version(version))
-
-    def _bounds(self, key: str, specifier: Specifier) -> Iterator[str]:
-        operator, text = specifier.operator, specifier.version
-        if (version := _as_pep440(text.removesuffix(".*"))) is None:
-            return
-        bound, blocks = f"{key}-{self._spelt(key, version)}", "!" * (operator == "!=")
-        if text.endswith(".*"):
-            yield f"{blocks}={key}-{_gentoo_version(version)}*"
-        elif operator in ("==", "===", "!="):
-            yield f"{blocks}~{bound}"
-        elif operator == "~=":
-            *same, last = version.release[:-1]
-            yield from (f">={bound}", f"<{key}-{'.'.join(map(str, (*same, last + 1)))}")
-        else:
-            # A revision is the same release.
-            yield f"{operator}{bound}" + "-r99" * (operator in ("<=", ">"))
+        return None if requirement.url else self._names.key_of(name_of(requirement))
 
     def is_met(self, key: str, requirement: Requirement) -> bool:
-        """If not, that is noted as a doubt."""
-        versions = [v for cpv in self._tree.releases(key) if (v := _as_pep440(cpv.version))]
+        """Tell whether a repository has a version that will do. If not, note a doubt."""
+        versions = [v for cpv in self._tree.releases(key) if (v := python_version(cpv.version))]
         if versions and not any(requirement.specifier.filter(versions, prereleases=True)):
             wanted = f"{requirement.name}{requirement.specifier}"
             self._facts.doubts.append(f"no version of {key} in the repository meets {wanted}")
@@ -118,39 +175,22 @@ class Translator:
 
     def _atoms(self, key: str, requirement: Requirement) -> list[str]:
         self.is_met(key, requirement)
-        releases = self._tree.releases(key)
-        ebuild = self._tree.ebuild(key)
-        own = re.findall(r"[\w+@-]+", " ".join(re.findall(r'IUSE\+?="([^"]*)"', ebuild)))
-        flags = sorted(requirement.extras.intersection(flag.lstrip("+") for flag in own))
-        if others := ", ".join(sorted(requirement.extras.difference(flags, ["toml"]))):
-            self._facts.doubts.append(
-                f"{key} has no flag for its extra {others}; add what that needs"
-            )
-        has_targets = re.search(r"(?m)^\s*inherit\b.*\b(distutils|python)-r1\b", ebuild)
-        if not ebuild or (has_targets and not re.search("(?m)^DISTUTILS_SINGLE_IMPL", ebuild)):
-            flags.append("${PYTHON_USEDEP}")
-        specifiers = sorted(requirement.specifier, key=lambda s: (s.operator[0] != ">", str(s)))
-        atoms = [text for specifier in specifiers for text in self._bounds(key, specifier)]
-        # A blocker of a version that Gentoo does not have is only noise.
-        atoms = [a for a in atoms if a[0] != "!" or any(map(atom(a[1:]).match, releases))]
-        atoms[:0] = [key] * all(text[0] == "!" for text in atoms)
-        use = f"[{','.join(flags)}]" * bool(flags)
-        return [text if text[0] == "!" else text + use for text in atoms]
+        provider = provider_in(self._tree, key)
+        if others := ", ".join(sorted(extras_of(requirement) - provider.flags - {"toml"})):
+            self._facts.doubts.append(f"{key} has no flag for its extra {others}")
+        return provider.atoms(requirement)
 
     def lines(self, requirements: Iterable[Requirement]) -> tuple[list[str], list[str]]:
-        """The lines of a dependency variable, and the names that the repository lacks."""
-        by_minors: dict[tuple[int, ...], dict[str, None]] = {tuple(self._minors): {}}
+        """Return the lines of a dependency variable, and the requirements without a package."""
+        atoms: dict[str, list[int]] = {}
         missing = []
-        for requirement in sorted(requirements, key=lambda each: each.name.lower()):
-            if not (minors := self.minors_of(requirement)):
+        for requirement in sorted(requirements, key=name_of):
+            if not (minors := [n for n in self._minors if applies(requirement, n)]):
                 continue
             if key := self.key_of(requirement):
-                atoms = dict.fromkeys(self._atoms(key, requirement))
-                by_minors.setdefault(tuple(minors), {}).update(atoms)
+                for text in self._atoms(key, requirement):
+                    atoms.setdefault(text, []).extend(minors)
             else:
                 missing.append(f"{requirement.name}{requirement.specifier}")
-        lines = list(by_minors.pop(tuple(self._minors)))
-        for some, atoms in by_minors.items():
-            targets = " ".join(f"python3_{minor}" for minor in some)
-            lines += ["$(python_gen_cond_dep '", *(f"\t{text}" for text in atoms), f"' {targets})"]
-        return lines, list(dict.fromkeys(missing))
+        merged = {text: sorted(set(some)) for text, some in atoms.items()}
+        return dependency_lines(merged, self._minors), list(dict.fromkeys(missing))
