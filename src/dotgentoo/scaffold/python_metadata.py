@@ -2,17 +2,21 @@
 
 import ast
 import configparser
+import os
 import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from email import message_from_string
 from email.message import Message
+from pathlib import Path
 from typing import Any
 
 from ..util.documents import load_toml
-from ..util.errors import InputError
+from ..util.errors import InputError, locate
 from .facts import Facts, person, string, strings, table
+from .listed import Listed
+from .requirement_files import Reader
 
 
 @dataclass
@@ -20,18 +24,24 @@ class Metadata:
     """Requirements are as PEP 508 writes them."""
 
     pyproject: dict[str, Any]
+    #: All that its requirements files say, beyond the requirements themselves.
+    listed: Listed
     python: str = ""
     running: list[str] = field(default_factory=list)
     building: list[str] = field(default_factory=list)
     extras: dict[str, list[str]] = field(default_factory=dict)
     #: What extension modules link to, on one platform or another.
     libraries: list[str] = field(default_factory=list)
+    #: Packages that it runs, by their names in the repositories.
+    programs: list[str] = field(default_factory=list)
 
 
-def _listed_in(facts: Facts, names: list[str]) -> list[str]:
-    """The lines of requirements files."""
-    lines = (line.partition(" #")[0] for name in names for line in strings(facts.text(name)))
-    return [line for line in lines if not line.startswith("#")]
+def _listed_in(facts: Facts, metadata: Metadata, names: list[str]) -> list[str]:
+    """Read requirements files, and return their requirements."""
+    reader, known = Reader(metadata.listed), len(metadata.listed.requirements)
+    for name in filter(facts.text, names):
+        reader.read_file(facts.top / name)
+    return metadata.listed.requirements[known:]
 
 
 def _describe(facts: Facts, project: dict[str, Any]) -> None:
@@ -63,9 +73,13 @@ def _from_standard(facts: Facts, metadata: Metadata) -> None:
     metadata.running += strings(project.get("dependencies"))
     metadata.extras |= {n: strings(v) for n, v in table(project, "optional-dependencies").items()}
     dynamic = table(metadata.pyproject, "tool", "setuptools", "dynamic")
-    metadata.running += _listed_in(facts, strings(table(dynamic, "dependencies").get("file")))
+    files = strings(table(dynamic, "dependencies").get("file"))
+    if "dependencies" in strings(project.get("dynamic")):
+        hook = table(metadata.pyproject, "tool", "hatch", "metadata", "hooks", "requirements_txt")
+        files += strings(hook.get("files")) + strings(hook.get("filename"))
+    metadata.running += _listed_in(facts, metadata, files)
     for name, source in table(dynamic, "optional-dependencies").items():
-        metadata.extras[name] = _listed_in(facts, strings(table(source).get("file")))
+        metadata.extras[name] = _listed_in(facts, metadata, strings(table(source).get("file")))
 
 
 def _pep440(constraint: str) -> str:
@@ -118,9 +132,9 @@ def _add_setuptools(facts: Facts, metadata: Metadata, given: dict[str, Any]) -> 
 
     def lines(value: Any) -> list[str]:
         if string(value).startswith("file:"):
-            return _listed_in(facts, re.findall(r"[^\s,]+", value[5:]))
+            return _listed_in(facts, metadata, re.findall(r"[^\s,]+", value[5:]))
         value = re.sub(r"\\\n\s*", "", value) if isinstance(value, str) else value
-        return [line.partition(" #")[0] for line in strings(value) if line[0] != "#"]
+        return [re.split(r"\s#", line)[0] for line in strings(value) if line[0] != "#"]
 
     _describe(
         facts, {k: v for k, v in given.items() if not string(v).startswith(("attr:", "file:"))}
@@ -134,6 +148,12 @@ def _add_setuptools(facts: Facts, metadata: Metadata, given: dict[str, Any]) -> 
         (metadata.extras.setdefault(name, []) if name else metadata.running).extend(marked)
 
 
+def _one_a_line(value: str) -> str:
+    """Split a list that stands on one line of ``setup.cfg``, where a semicolon separates."""
+    is_marker = r"""[^;]*["']"""
+    return value if "\n" in value else re.sub(rf";(?!{is_marker})", "\n", value)
+
+
 def _setup_cfg(facts: Facts) -> dict[str, Any]:
     parser = configparser.ConfigParser(interpolation=None, strict=False)
     try:
@@ -141,9 +161,14 @@ def _setup_cfg(facts: Facts) -> dict[str, Any]:
     except configparser.Error as error:
         raise InputError(str(error), path=facts.top / "setup.cfg", remedy="mend it") from None
     sections = {name: dict(parser[name]) for name in parser.sections()}
-    given = sections.get("metadata", {}) | sections.get("options", {})
-    extras = {"extras_require": sections.get("options.extras_require", {})}
-    return {key.replace("-", "_"): value for key, value in given.items()} | extras
+    given: dict[str, Any] = {
+        key.replace("-", "_"): value
+        for key, value in (sections.get("metadata", {}) | sections.get("options", {})).items()
+    }
+    for key in given.keys() & {"install_requires", "setup_requires"}:
+        given[key] = _one_a_line(given[key])
+    extras = sections.get("options.extras_require", {})
+    return given | {"extras_require": {name: _one_a_line(text) for name, text in extras.items()}}
 
 
 def _pkg_info(facts: Facts) -> Message:
@@ -168,7 +193,7 @@ def _recorded_requirements(facts: Facts) -> tuple[str, list[str]]:
     return "", []
 
 
-def _setup_py(facts: Facts) -> dict[str, Any]:
+def _setup_py(facts: Facts, metadata: Metadata) -> dict[str, Any]:
     """The arguments that are literals, or names of literals."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -191,16 +216,25 @@ def _setup_py(facts: Facts) -> dict[str, Any]:
         if keyword.arg in ("install_requires", None):
             file, listed = _recorded_requirements(facts)
             if not listed and keyword.arg:
-                file, listed = "requirements.txt", _listed_in(facts, ["requirements.txt"])
+                file = "requirements.txt"
+                listed = _listed_in(facts, metadata, [file])
             given["install_requires"] = listed
             source = f"they are taken from {file}" if listed else "some may be missing"
             facts.doubts.append(f"setup.py computes its dependencies, so {source}")
     return given
 
 
+def doubt_problems(facts: Facts, listed: Listed) -> None:
+    """Note what is wrong in the requirements files as doubts."""
+    for problem in listed.problems:
+        name = Path(os.path.relpath(problem.path, facts.top))
+        facts.doubts.append(f"{locate(problem.message, name, problem.line)}; {problem.remedy}")
+
+
 def read_metadata(facts: Facts) -> Metadata:
+    """Read the metadata of a project that is built as a Python package."""
     path = facts.top / "pyproject.toml"
-    metadata = Metadata(load_toml(path) if path.exists() else {})
+    metadata = Metadata(load_toml(path) if path.exists() else {}, Listed(facts.top))
     metadata.building = strings(table(metadata.pyproject, "build-system").get("requires"))
     _from_standard(facts, metadata)
     _from_poetry(facts, metadata)
@@ -208,7 +242,7 @@ def read_metadata(facts: Facts) -> Metadata:
     is_dynamic = "dependencies" in strings(project.get("dynamic"))
     if not project or is_dynamic:
         _add_setuptools(facts, metadata, _setup_cfg(facts))
-        _add_setuptools(facts, metadata, _setup_py(facts))
+        _add_setuptools(facts, metadata, _setup_py(facts, metadata))
     if is_dynamic and not metadata.running:
         file, metadata.running = _recorded_requirements(facts)
         source = f"taken from {file}" if file else "missing"
@@ -222,6 +256,8 @@ def read_metadata(facts: Facts) -> Metadata:
             "homepage": record.get("home-page"),
         },
     )
-    for names in re.findall(r"\blibraries ?= ?\[([^]]*)\]", facts.text("setup.py")):
+    setup_code = re.sub(r"(?m)(^|\s)#.*", "", facts.text("setup.py"))
+    for names in re.findall(r"\blibraries ?= ?\[([^]]*)\]", setup_code):
         metadata.libraries += re.findall(r"""["']([\w+.-]+)["']""", names)
+    doubt_problems(facts, metadata.listed)
     return metadata
