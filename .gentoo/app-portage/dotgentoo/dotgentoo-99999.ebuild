@@ -16,6 +16,7 @@ RDEPEND="
 	>=dev-python/packaging-22[${PYTHON_USEDEP}]
 	>=dev-python/pathspec-0.10[${PYTHON_USEDEP}]
 	>=dev-python/pyelftools-0.33[${PYTHON_USEDEP}]
+	dev-python/pyyaml[${PYTHON_USEDEP}]
 	dev-python/rich[${PYTHON_USEDEP}]
 	dev-python/shtab[${PYTHON_USEDEP}]
 	>=dev-python/snakeoil-0.10.11[${PYTHON_USEDEP}]

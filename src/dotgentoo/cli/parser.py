@@ -285,7 +285,7 @@ def _init(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="the package's category (default: dev-python or app-misc)",
     )
-    systems = ("make", "autotools", "cmake", "meson", "pyproject", "cargo", "go")
+    systems = ("make", "autotools", "cmake", "meson", "pyproject", "cargo", "go", "analysis")
     add("--build-system", choices=systems, help="how the project is built (default: detected)")
     _repositories(parser)
 

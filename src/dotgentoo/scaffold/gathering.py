@@ -10,7 +10,9 @@ from pathlib import Path
 
 from ..util.documents import load_toml
 from ..util.errors import InputError
-from . import licenses, makefile, native, python, registries
+from ..util.text import decode, read_whole
+from ..util.working_tree import working_tree_files
+from . import analysis, licenses, makefile, native, python, registries
 from .facts import Facts, Recipe, table
 from .tree import Tree
 
@@ -24,6 +26,7 @@ _SIGNS = {
     "go.mod": "go",
     **dict.fromkeys(("setup.py", "setup.cfg"), "pyproject"),
     **dict.fromkeys(("GNUmakefile", "makefile", "Makefile"), "make"),
+    **dict.fromkeys(analysis.FILES, "analysis"),
 }
 _USUAL_SIGNS = {system: name for name, system in reversed(_SIGNS.items())} | {"make": "Makefile"}
 #: Each also notes in the facts what its files say about the project.
@@ -35,7 +38,15 @@ _RECIPES: dict[str, Callable[[Facts], Recipe]] = {
     "cargo": registries.cargo,
     "go": registries.go,
     "make": makefile.recipe,
+    "analysis": analysis.recipe,
 }
+_COMPILED = re.compile(r".*\.(c|cc|cpp|cxx|cu|f|f77|f9[05]|f0[38]|for|go|rs|s)", re.I)
+_R_BY_HAND = (
+    "write .gentoo/sci-misc/NAME/NAME-99999.ebuild by hand: inherit dotgentoo, put dev-lang/R and"
+    " an ebuild for each of its Imports in DEPEND and RDEPEND, and in src_install run"
+    ' R CMD INSTALL --library="${ED}/usr/$(get_libdir)/R/site-library" . after making that'
+    " directory with dodir"
+)
 _README_SUFFIXES = (".md", ".rst", ".markdown", ".mkd", ".adoc", ".org", ".txt", "")
 _MAX_PARAGRAPHS = 3
 _NOT_A_DESCRIPTION = re.compile(
@@ -54,6 +65,43 @@ def _is_sign(top: Path, name: str) -> bool:
         )
         return bool(is_package) or (top / "setup.py").exists()
     return name != "setup.cfg" or b"[metadata]" in (top / name).read_bytes()
+
+
+def _compiles(top: Path) -> bool:
+    return any(_COMPILED.fullmatch(name) for name, _ in working_tree_files(top))
+
+
+def _is_application(top: Path) -> bool:
+    """Tell whether a ``pyproject.toml`` only lists what scripts need, as uv and Poetry allow."""
+    document = load_toml(top / "pyproject.toml")
+    tool = table(document, "tool")
+    if False in (table(tool, "uv").get("package"), table(tool, "poetry").get("package-mode")):
+        return True
+    is_built = "build-system" in document or "scripts" in table(document, "project")
+    return (top / "uv.lock").exists() and not (is_built or (top / "setup.py").exists())
+
+
+def build_systems(top: Path, only: str | None = None) -> list[tuple[str, str]]:
+    """Return each build system that a project's files show, with its file; the likeliest first."""
+    shown = [
+        (system, name)
+        for name, system in _SIGNS.items()
+        if (top / name).is_file() and (only == system if only else _is_sign(top, name))
+    ]
+    if only is None and ("pyproject", "pyproject.toml") in shown and _is_application(top):
+        return [("analysis", "pyproject.toml")]
+    if only == "analysis" and not shown and (top / "pyproject.toml").is_file():
+        return [("analysis", "pyproject.toml")]
+    # The Makefile of an analysis only runs its scripts.
+    if {system for system, _ in shown} == {"make", "analysis"} and not _compiles(top):
+        return [sign for sign in shown if sign[0] == "analysis"]
+    return shown
+
+
+def _refuse_r_package(top: Path) -> None:
+    path = top / "DESCRIPTION"
+    if path.is_file() and re.search(r"(?m)^Package:\s*\w", decode(read_whole(path))):
+        raise InputError("init writes no ebuild for an R package", path=path, remedy=_R_BY_HAND)
 
 
 def _readme(facts: Facts) -> str:
@@ -95,18 +143,16 @@ def _public_address(remote: str) -> str:
 
 
 def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
-    shown = [
-        (system, name)
-        for name, system in _SIGNS.items()
-        if (top / name).is_file() and (build == system if build else _is_sign(top, name))
-    ]
+    if build is None:
+        _refuse_r_package(top)
+    shown = build_systems(top, build)
     if not shown and build is None:
         files = ", ".join(_USUAL_SIGNS.values())
         raise InputError(f"found none of {files}", path=top, remedy="choose with --build-system")
     facts = Facts(top, tree, *shown[0] if shown else (str(build), _USUAL_SIGNS[str(build)]))
     if not shown:
         facts.doubts.append(f"there is no {facts.build_file}; set S to the directory that has it")
-    if others := sorted({system for system, _ in shown} - {facts.build, "make"}):
+    if others := sorted({system for system, _ in shown} - {facts.build, "make", "analysis"}):
         facts.doubts.append(f"it can also be built with {', '.join(others)}; see --build-system")
     recipe = _RECIPES[facts.build](facts)
 
