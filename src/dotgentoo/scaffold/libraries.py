@@ -62,6 +62,22 @@ def _atom_for(tree: Tree, need: Need) -> tuple[str, str] | None:
     return (found, variable) if found else None
 
 
+def package_for_library(tree: Tree, soname: str) -> str | None:
+    """Find the atom for a shared library such as ``libz.so.1``. The compiler's own have none."""
+    name = re.sub(r"^lib|\.so(\.[\d.]+)?$", "", soname).lower()
+    if name in _known()["none"]["names"].split():
+        return None
+    found = _atom_for(tree, Need(name, True))
+    return found[0] if found and found[1] == "DEPEND" else None
+
+
+def is_build_tool(key: str) -> bool:
+    """Say whether a package such as ``sys-devel/bison`` belongs in BDEPEND."""
+    return any(
+        atom(text).key == key for line in _known()["tools"].values() for text in line.split()
+    )
+
+
 def add_needs(facts: Facts, recipe: Recipe, needs: Iterable[Need]) -> None:
     """What is certain becomes a dependency, and the rest a comment."""
     by_name: dict[str, Need] = {}
