@@ -68,6 +68,8 @@ class NoPlanError(DotgentooError):
     """There is no way to install the project."""
 
     exit_code = 1
+    #: The names of the packages that lead to the cause, the nearest to it first.
+    packages: tuple[str, ...] = ()
 
 
 class BuildError(DotgentooError):

@@ -94,7 +94,17 @@ class _Explainer:
             lines.append("but its flags leave that any-of group empty")
             remedy = "turn on one of the flags"
         remedy = self._nearest_ebin() or remedy
-        return refusal(self._system.project.cpv, lines, remedy, self._kind)
+        error = refusal(self._system.project.cpv, lines, remedy, self._kind)
+        error.packages = self._involved()
+        return error
+
+    def _involved(self) -> tuple[str, ...]:
+        """Return the names on both sides of the cause, and from there up to the project."""
+        links = [step.requirement for step in reversed(self._path) if step.requirement]
+        for link in links:
+            if link.owner and self._reached_by.get(link.owner) not in (None, *links):
+                links.append(self._reached_by[link.owner])
+        return tuple(dict.fromkeys(atom.key for link in links for atom in leaves(link.node)))
 
     def _withheld(self, cause: Incompatibility) -> str | None:
         """An update may neither change the configuration nor downgrade."""
@@ -290,4 +300,6 @@ def explain_cycle(universe: Universe, cycle: Cycle, lead: list[str]) -> NoPlanEr
     choice = any(isinstance(wait.node, AtomGroup) for wait in cycle.waits)
     remedy = "install one of them another way, such as from a binary package"
     remedy += ", or make one of the alternatives available" if choice else ""
-    return refusal(universe.system.project.cpv, lines + elide(edges, _CYCLE_LINES), remedy)
+    error = refusal(universe.system.project.cpv, lines + elide(edges, _CYCLE_LINES), remedy)
+    error.packages = tuple(atom.key for wait in cycle.waits for atom in leaves(wait.node))
+    return error
