@@ -1,15 +1,15 @@
 """Saves a plan's changes in the ``.gentoo`` directory."""
 
-import fcntl
 import os
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 from ...format import Project
-from ...format.edits import append_lines
+from ...format.edits import editing, rewritten, with_lines
 from ...format.reader import settings_directories
-from ...util.files import opened
-from ...util.text import decode
+from ...util.files import write_atomically
+from ...util.text import decode, read_whole
 from ..model import CHANGE_FILES, Plan
 from .render import change_lines
 
@@ -21,15 +21,22 @@ def _file_for(project: Project, name: str) -> Path:
     return (place if place.is_file() else place / "autounmask").resolve()
 
 
+def files_with_changes(project: Project, plan: Plan, accept: Collection[str]) -> dict[Path, bytes]:
+    """Return the new content of each file that lacks some of the accepted changes."""
+    files = {}
+    for kind, name in CHANGE_FILES.items():
+        path = _file_for(project, name)
+        data = read_whole(path) if path.exists() else b""
+        present = decode(data).split("\n")
+        changes = [c for c in plan.changes if c.kind == kind and c.line not in present]
+        if changes and kind in accept:
+            files[path] = rewritten(path, data, partial(with_lines, change_lines(changes)))
+    return files
+
+
 def save_changes(project: Project, plan: Plan, accept: Collection[str]) -> list[Path]:
-    written = []
-    with opened(project.directory, os.O_RDONLY) as directory:
-        fcntl.flock(directory, fcntl.LOCK_EX)
-        for kind, name in CHANGE_FILES.items():
-            path = _file_for(project, name)
-            present = decode(path.read_bytes()).split("\n") if path.exists() else []
-            changes = [c for c in plan.changes if c.kind == kind and c.line not in present]
-            if changes and kind in accept:
-                append_lines(path, change_lines(changes))
-                written.append(path)
-    return written
+    with editing(project.directory):
+        files = files_with_changes(project, plan, accept)
+        for path, content in files.items():
+            write_atomically(path, content)
+    return list(files)
