@@ -13,6 +13,7 @@ from pkgcore.ebuild.errors import InvalidCPV
 
 from ..compat.repository import Repository, is_supported
 from ..config.packages import Source
+from ..format.generated import mark_of
 from ..util import progress
 from .md5_cache import Md5Cache
 
@@ -58,7 +59,10 @@ class Catalog:
         return {**keys, "INHERITED": " ".join(dict(keys.get("_eclasses_", ())))}
 
     def versions(self, key: str) -> list[Source]:
-        """Highest first; among equals, by the repositories' priority."""
+        """Return the ebuilds of a package: highest first, and equal ones by priority.
+
+        Those that ``add`` has generated for the project come before all others.
+        """
         if key not in self._by_key:
             category = key.partition("/")[0]
             found = []
@@ -70,8 +74,12 @@ class Catalog:
                         if cpv.key == key:
                             path = Path(directory, file)
                             found.append(Source(cpv, repository.name, path, self._metadata))
-            self._by_key[key] = sorted(found, key=lambda source: source.raw, reverse=True)
+            self._by_key[key] = sorted(found, key=self._rank, reverse=True)
         return self._by_key[key]
+
+    def _rank(self, source: Source) -> tuple[bool, Any]:
+        is_own = source.repo_id == self._repositories[0].name
+        return is_own and mark_of(source.path) is not None, source.raw
 
     def _is_cold(self, source: Source) -> bool:
         cache = self._caches[source.repo_id]
