@@ -56,7 +56,7 @@ def stage_repository(
     keys = sorted({ebuild.key for ebuild in project.ebuilds})
     copy_readable(shipped("eclass"), destination / "eclass")
     copy_readable(shipped("data") / "desc", destination / "profiles/desc")
-    for part in ("eclass", "profiles"):
+    for part in ("eclass", "profiles", "metadata/install-qa-check.d"):
         copy_as_text(source / part, destination / part, notify)
     for part in ("licenses", *keys):
         copy_readable(source / part, destination / part)
