@@ -112,6 +112,15 @@ def _add_bashrc(settings: Any, path: str) -> None:
     settings["PORTAGE_BASHRC_FILES"] = "\n".join(dict.fromkeys([path, *others]))
 
 
+def _skip_source_phases(executer: Any) -> bool:
+    """Take the short cut that newer Portages have for packages without a source."""
+    settings = executer.settings
+    names = settings.configdict["pkg"].get("A", "").split()
+    # Portage would do this as it starts to unpack.
+    import_module("_emerge.EbuildPhase")._prepare_fake_distdir(settings, names)
+    return True
+
+
 class _Hooks:
     def __init__(self, request: dict[str, Any], channel: Channel) -> None:
         self._request = request
@@ -122,6 +131,8 @@ class _Hooks:
         _wrap(_class("PackageMerge"), "_start", self._merge)
         _wrap(_class("EbuildPhase"), "_start", self._phase)
         _wrap(_class("Scheduler"), "_find_blockers_impl", lambda *_: self._blocked)
+        if request["only_installs"]:
+            _class("EbuildExecuter")._can_skip_source_phases = _skip_source_phases
         portage.elog.add_listener(self._messages)
 
     def _merge(self, stock: Any, task: Any) -> None:

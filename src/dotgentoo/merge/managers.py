@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 from ..config.emerge_options import EmergeOptions
 from ..config.packages import Package, Source
 from ..format.entries import PackageSettings, make_entry
+from ..format.generated import mark_of
+from ..format.reader import settings_directories
 from ..plan.model import Plan, Step
 from ..system import System
 from ..system.config_dir import ECLASS_LOG, write_package_files
-from ..system.package_files import write_package_env
+from ..system.package_files import own_build_files, write_package_env
 from ..system.stock_tools import (
     entered_environment,
     launcher,
@@ -153,6 +155,13 @@ class Portage(Manager):
         given = EmergeOptions("", self._arguments)
         return self._system.binaries is None and any(map(given.switch, _NO_BINARIES))
 
+    def _only_installs(self, package: Package) -> bool:
+        """Tell whether the phases before src_install do nothing, as in a generated ebuild."""
+        host = self._system.host.directory
+        tops = [*settings_directories(self._system.project.directory), *filter(None, [host])]
+        has_hooks = own_build_files(package, tops) or (host and (host / "bashrc").exists())
+        return isinstance(package, Source) and bool(mark_of(package.path)) and not has_hooks
+
     def _request(self, step: Step, options: dict[str, Any], job: Job) -> Request:
         package, use = step.build
         stops_short = any(map(EmergeOptions("", self._arguments).switch, _NOT_MERGING))
@@ -164,6 +173,7 @@ class Portage(Manager):
             "variables": variables | ({"PKGDIR": str(job.packages)} if job.packages else {}),
             "without": [] if stops_short else [f"--{name}" for name in _NOT_MERGING],
             "features": [*job.features, *["test"] * job.test],
+            "only_installs": self._only_installs(package),
             "bashrc": str(self._system.config_dir / ECLASS_LOG),
         }
 
