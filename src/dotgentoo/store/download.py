@@ -7,7 +7,7 @@ import urllib.parse
 import urllib.request
 import zlib
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -92,15 +92,13 @@ def _receive(response: Any, partial: Path, have: int) -> None:
         raise _Broken(f"it ended after {have} of {total} bytes")
 
 
-def _attempt(url: str, partial: Path, *, first: bool) -> None:
+def _attempt(url: str, partial: Path, opener: Any, *, first: bool) -> None:
     note = partial.with_suffix(".validator")
     validator = note.read_text() if note.exists() else ""
     # Without a validator, what an earlier run left may be a part of another file.
     have = partial.stat().st_size if partial.exists() and (validator or not first) else 0
     try:
-        response = urllib.request.build_opener().open(
-            _request(url, have, validator), timeout=_TIMEOUT_SECONDS
-        )
+        response = opener.open(_request(url, have, validator), timeout=_TIMEOUT_SECONDS)
     except urllib.error.HTTPError as error:
         error.close()
         if error.code == 416:
@@ -127,14 +125,17 @@ def _attempt(url: str, partial: Path, *, first: bool) -> None:
     note.unlink(missing_ok=True)
 
 
-def download(url: str, partial: Path, notify: Notify) -> None:
+def download(
+    url: str, partial: Path, notify: Notify, handlers: Sequence[urllib.request.BaseHandler] = ()
+) -> None:
     """Complete ``partial``. After a failure it keeps what has arrived, for the next run."""
+    opener = urllib.request.build_opener(*handlers)
     shown = without_password(url)
     notify(f"downloading {shown}")
     failures, first, best = 0, True, 0
     while True:
         try:
-            return _attempt(url, partial, first=first)
+            return _attempt(url, partial, opener, first=first)
         except (_Broken, SyncError) as error:
             size = partial.stat().st_size if partial.exists() else 0
             # A connection that breaks, but gets further each time, is worth keeping up.
