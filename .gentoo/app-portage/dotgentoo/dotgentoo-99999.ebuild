@@ -22,6 +22,7 @@ RDEPEND="
 	>=dev-python/snakeoil-0.10.11[${PYTHON_USEDEP}]
 	<dev-python/snakeoil-0.12[${PYTHON_USEDEP}]
 	dev-python/tree-sitter[${PYTHON_USEDEP}]
+	>=dev-python/uv-0.9.8
 	dev-libs/tree-sitter-bash[python,${PYTHON_USEDEP}]
 	>=dev-util/pkgcheck-0.10.37[${PYTHON_USEDEP}]
 	<dev-util/pkgcheck-0.11[${PYTHON_USEDEP}]
