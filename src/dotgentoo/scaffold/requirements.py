@@ -126,7 +126,11 @@ def provider_in(tree: Tree, key: str) -> Provider:
 
 
 def dependency_lines(
-    atoms: Mapping[str, Sequence[int]], minors: Sequence[int], *, is_single: bool = False
+    atoms: Mapping[str, Sequence[int]],
+    minors: Sequence[int],
+    *,
+    is_single: bool = False,
+    function: str = "python_gen_cond_dep",
 ) -> list[str]:
     """Lay out atoms, each of which holds for some of the ``minors`` of PYTHON_COMPAT.
 
@@ -141,7 +145,7 @@ def dependency_lines(
         else:
             lines.append(text)
     for targets, texts in by_targets.items():
-        lines += ["$(python_gen_cond_dep '", *(f"\t{text}" for text in texts), f"'{targets})"]
+        lines += [f"$({function} '", *(f"\t{text}" for text in texts), f"'{targets})"]
     return lines
 
 
