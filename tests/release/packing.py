@@ -6,10 +6,12 @@ left out, and neither owners nor times are kept.
     directory MODE PATH
     link PATH TARGET
     file MODE PATH ENCODING
+    whiteout PATH           as overlayfs notes a removal
+    opaque MODE PATH        a directory that hides those of lower layers
 
 A file's content follows, with ``|`` before each line. The encoding is ``text``; ``text-no-eol``
 for text without a last newline; ``bzip2`` for compressed text, which is shown plain; or ``base64``.
-Lines that begin with ``#`` are comments.
+Lines that begin with ``#`` are comments. A signed text stays as it is, without placeholders.
 
 Paths, targets and texts have placeholders for what depends on the machine:
 
@@ -20,6 +22,7 @@ Paths, targets and texts have placeholders for what depends on the machine:
     {{sha256 N TEXT}}   the first N digits of the text's SHA-256, since some files are named so
     {{mtime PATH}}      a file's time in nanoseconds, since some records are valid only with it
     {{ctime PATH}}
+    {{digest PATH}}     the SHA-256 of a file that has placeholders, since some records hold it
 """
 
 import base64
@@ -32,14 +35,22 @@ import stat
 from pathlib import Path
 
 STORED = Path(__file__).with_name("stored")
-_TIME = re.compile(r"\{\{([mc]time) (.*?)\}\}")
+_OF_FILE = re.compile(r"\{\{([mc]time|digest) (.*?)\}\}")
+_OPAQUE = "user.overlay.opaque"
+_SIGNED = "-----BEGIN PGP SIGNED MESSAGE-----"
 
 
 def _sha256(text, digits):
     return hashlib.sha256(text.encode()).hexdigest()[:digits]
 
 
-def _placeholders(top, release):
+def _of_file(what, path):
+    if what == "digest":
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    return str(getattr(path.stat(), f"st_{what}_ns"))
+
+
+def _placeholders(top, packed, release):
     """What to replace with what, in this order."""
     paths = sorted(top.rglob("*"))
     # The store names its notes after the addresses that they are about.
@@ -55,6 +66,10 @@ def _placeholders(top, release):
         name, status = path.relative_to(top), path.stat()
         stamp = f"[{status.st_size}, {status.st_mtime_ns}, {status.st_ctime_ns}]"
         found[stamp] = f"[{status.st_size}, {{{{mtime {name}}}}}, {{{{ctime {name}}}}}]"
+    for path in filter(Path.is_file, packed):
+        encoding, text = _encoded(b"" if path.is_symlink() else path.read_bytes())
+        if encoding.startswith("text") and str(top) in text and not text.startswith(_SIGNED):
+            found[_of_file("digest", path)] = f"{{{{digest {path.relative_to(top)}}}}}"
     for name, number in (("uid", os.getuid()), ("gid", os.getgid())):
         setting = f"PORTAGE_INST_{name.upper()}"
         found[f'{setting}="{number}"'] = f'{setting}="{{{{{name}}}}}"'
@@ -78,7 +93,7 @@ def _encoded(content):
 
 def pack(top, paths, release):
     """The text for these paths below ``top``."""
-    placeholders = _placeholders(top, release)
+    placeholders = _placeholders(top, paths, release)
 
     def portable(text):
         for old, new in placeholders.items():
@@ -103,7 +118,12 @@ def pack(top, paths, release):
         elif path.is_file():
             encoding, text = _encoded(path.read_bytes())
             parts.append(line("file", mode, name, encoding))
-            parts += [f"|{each}\n" for each in portable(text).split("\n")[:-1]]
+            text = text if text.startswith(_SIGNED) else portable(text)
+            parts += [f"|{each}\n" for each in text.split("\n")[:-1]]
+        elif path.is_char_device():
+            parts.append(line("whiteout", name))
+        elif _OPAQUE in os.listxattr(path):
+            parts.append(line("opaque", mode, name))
         elif mode != "755" or path not in parents:
             parts.append(line("directory", mode, name))
     return "".join(parts)
@@ -129,19 +149,23 @@ def unpack(file, top):
     """``top`` needs no quoting in the shell or in JSON."""
     entries = re.findall(r"^(\w.*)\n((?:\|.*\n)*)", _filled(file.read_text(), top), re.MULTILINE)
     directories = {}
-    # A file that has the times of others comes after them.
-    for header, body in sorted(entries, key=lambda entry: bool(_TIME.search(entry[1]))):
+    # A file that has the times or digests of others comes after them.
+    for header, body in sorted(entries, key=lambda entry: bool(_OF_FILE.search(entry[1]))):
         kind, *words = shlex.split(header)
-        path = top / words[kind != "link"]
+        path = top / words[kind not in ("link", "whiteout")]
         path.parent.mkdir(parents=True, exist_ok=True)
         if kind == "link":
             path.symlink_to(words[1])
-        elif kind == "directory":
+        elif kind == "whiteout":
+            os.mknod(path, stat.S_IFCHR)
+        elif kind in ("directory", "opaque"):
             path.mkdir(exist_ok=True)
+            if kind == "opaque":
+                os.setxattr(path, _OPAQUE, b"y")
             directories[path] = int(words[0], 8)
         else:
             text = re.sub(r"(?m)^\|", "", body)
-            text = _TIME.sub(lambda m: str(getattr((top / m[2]).stat(), f"st_{m[1]}_ns")), text)
+            text = _OF_FILE.sub(lambda m: _of_file(m[1], top / m[2]), text)
             path.write_bytes(_decoded(words[2], text))
             path.chmod(int(words[0], 8))
     for path, mode in directories.items():
