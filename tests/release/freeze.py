@@ -6,10 +6,14 @@
 The examples go to ``stored/VERSION``, which must be new: what is frozen never changes. Each is made
 in /tmp/example with an empty environment, and is unpacked over ``host.txt``. The release must be in a
 neutral place too, because binary packages name it.
+
+Compare each new example with the last one of its name, and remove it if the two have the same form.
+The tests run once for each example that is there.
 """
 
 import argparse
 import bz2
+import hashlib
 import io
 import json
 import lzma
@@ -26,7 +30,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tests.support.site import CHECKOUT, PROFILE, write
-from tests.support.stage import tiny_stage
+from tests.support.stage import debian_stage, tiny_stage
 from tests.support.web import web_server
 
 from .packing import STORED, pack
@@ -175,6 +179,12 @@ def program(dotgentoo, name, installation=None, *options):
     return dotgentoo("store", "build", file, *options).strip()
 
 
+def host_tools(*entries):
+    """Only these count, because the others are this machine's."""
+    lines = "".join(f"{entry}\n" for entry in ("-*", *entries))
+    write(TOP, {"home/config/dotgentoo/host-tools": lines})
+
+
 def make_id(dotgentoo):
     files = {
         "overlays/extra": "[extra]\nsync-uri = https://example.org/extra.git\nPriority=50\n",
@@ -248,6 +258,7 @@ def make_store(dotgentoo):
     base = program(dotgentoo, "base")
     top = program(dotgentoo, "top", {"runtime-dependencies": [base]}, "--tag", "kept")
     write(TOP, project('RDEPEND="t/tool"'))
+    host_tools()
     # With buffered output, the pmerge of 0.1.0 can fail as it exits.
     built = dotgentoo("build", "project", *CONFIG, variables={"PYTHONUNBUFFERED": "1"}).strip()
     listing = {"synced/profiles/profiles.desc": "".join(f"{a} default stable\n" for a in ARCHES)}
@@ -265,7 +276,8 @@ def make_store(dotgentoo):
             "not kept": dotgentoo("store", "gc", *everything).split(),
         }
     )
-    return r"served(/|$)|(source|synced)\.git(/|$)|.*/records/.*\.log"
+    # The archive of merged dependencies serves only at the path where it was made.
+    return r"served(/|$)|(source|synced)\.git(/|$)|.*/records/.*\.log|.*/place\.tar"
 
 
 def make_profile(dotgentoo):
@@ -276,6 +288,14 @@ def make_profile(dotgentoo):
     dotgentoo("profile", "make", "./work", second)
     dotgentoo("profile", "make", "./copy", copied, "--no-artifact-symlinks")
     answer({"first": first, "second": second, "copied": copied})
+
+
+def make_rollback(dotgentoo):
+    """A profile whose third generation follows its first."""
+    for name in ("first", "second", "third"):
+        dotgentoo("profile", "make", "./work", program(dotgentoo, name))
+        if name == "second":
+            dotgentoo("profile", "rollback", "work")
 
 
 def make_lock(dotgentoo):
@@ -356,8 +376,114 @@ def make_export(dotgentoo):
     dotgentoo("include", "export", "grouped", "--output", "exported")
 
 
+READER = """\
+RDEPEND="t/lib"
+src_install() {
+	printf '#!/bin/sh\\nread -r x < %s && echo $x\\n' "${EPREFIX}/usr/share/lib/link" > reader
+	dobin reader
+}"""
+
+
+def make_prefix(dotgentoo):
+    """On a host without a Portage configuration, whose first stable profile is deprecated."""
+    rows = (f"{arch} {name} stable\n" for arch in ARCHES for name in ("old", "default"))
+    files = {
+        "gentoo/profiles/profiles.desc": "".join(rows),
+        "gentoo/profiles/old/parent": "../default\n",
+        "gentoo/profiles/old/deprecated": "default\n",
+        "gentoo/profiles/old/make.defaults": 'USE="old"\n',
+    }
+    write(TOP, project(f'{READER}\nBDEPEND="sys-devel/m4 t/tool:0/7[x]"') | files)
+    # A prefix gets a link for the first, and a script for the second.
+    scripts({"tools/m4": "#!/bin/sh\necho m4 1.4\n", "tools/perl": "#!/bin/sh\necho /perl 5.36\n"})
+    host_tools(f"sys-devel/m4 {TOP}/tools/m4", f"dev-lang/perl {TOP}/tools/perl", "t/tool-7:0/7 x")
+    dotgentoo("install", "project", f"--repo=gentoo={TOP}/gentoo", "--prefix", "prefix")
+    return r"prefix/var/(log|tmp)/"
+
+
+def make_artifact(dotgentoo):
+    """Its program has the prefix in it. The store's example has the builds that go with one."""
+    write(TOP, project(READER))
+    host_tools()
+    artifact = dotgentoo("build", "project", *CONFIG).strip()
+    answer({"artifact": artifact})
+    return rf".*/store/(artifacts|records|tags)/(?!{artifact})|.*\.log"
+
+
+def make_stage(dotgentoo):
+    """Two layers over the stand-in stage, of which only Portage's configuration is kept."""
+    body = """\
+RDEPEND="t/tool"
+src_install() { insinto /usr/share; newins - project <<< project; }
+pkg_postinst() {
+	rm -r /etc/lib.conf /var/lib/lib && mkdir /var/lib/lib && touch /var/lib/lib/new || die
+}"""
+    write(TOP, project(body))
+    shutil.copy(debian_stage() / "stage.tar.xz", TOP)
+    dotgentoo("lock", "project", *CONFIG, "--root", "root", "--stage", TOP / "stage.tar.xz")
+    artifact = dotgentoo("build", "project", "--in-stage", f"--repo=gentoo={TOP}/gentoo").strip()
+    kept = json.loads((STORE / "records" / artifact / "build.json").read_text())["keeps"]
+    answer({"layers": [artifact, kept[1], kept[0]]})
+    builds = "|".join(kept[2:])
+    return "|".join(
+        [
+            r".*/stage-0-\w+/root/(?!etc(/portage(/|$)|$))",
+            r".*/root/(var/(cache|log|tmp)/|var/db/pkg/.*/environment|.*__pycache__)",
+            rf".*/store/\w+/({builds})",
+            r"stage\.tar|.*\.log|.*/store/(sources|files)/",
+        ]
+    )
+
+
+def make_shared(dotgentoo):
+    """A shared cache, with all that it takes to repeat a locked build."""
+    overlay(1)
+    data = b"downloaded\n"
+    sums = f"BLAKE2B {hashlib.blake2b(data).hexdigest()} SHA512 {hashlib.sha512(data).hexdigest()}"
+    body = 'SRC_URI="data"\nsrc_install() { insinto /usr/share; doins "${DISTDIR}"/data; }'
+    files = {
+        "gentoo/t/data/data-1.ebuild": ebuild(body),
+        "gentoo/t/data/Manifest": f"DIST data {len(data)} {sums}\n",
+        "home/cache/dotgentoo/distfiles/data": data,
+        # The signatures must not lie in the future of any machine's clock.
+        "home/.gnupg/gpg.conf": "faked-system-time 20250101T000000!\n",
+    }
+    write(TOP, project(READER.replace("t/lib", "t/data t/lib t/more")) | files)
+    host_tools()
+    (TOP / "home/.gnupg").chmod(0o700)
+    # 0.2.0 cannot push a repository that is pinned by content.
+    run("git", "clone", commit("gentoo"))
+    dotgentoo("lock", "project", *CONFIG, "--root", "root")
+    artifact = dotgentoo("build", "project", *CONFIG).strip()
+    try:
+        key = ("a@example.org", "ed25519", "sign", "never")
+        run("gpg", "--batch", "--passphrase=", "--quick-generate-key", *key)
+        write(TOP, {"key.asc": run("gpg", "--armor", "--export")})
+        dotgentoo("store", "push", TOP / "cache", artifact)
+    finally:
+        run("gpgconf", "--kill", "all")
+    answer(json.loads((STORE / "records" / artifact / "build.json").read_text())["builds"])
+    return r"(home|gentoo|\w+\.git)(/|$)"
+
+
+def make_binhost(dotgentoo):
+    """The cached index of a binhost."""
+    package = (
+        "CPV: t/lib-1\nEAPI: 8\nIUSE: old\nKEYWORDS: amd64\nLICENSE: MIT\nREPO: gentoo\nSLOT: 0/1"
+    )
+    files = {
+        "served/Packages": f"PACKAGES: 1\nTIMESTAMP: 1\nVERSION: 0\n\n{package}\nUSE: amd64\n\n",
+        "config/binrepos.conf": "[host]\nsync-uri = http://example.invalid\nverify-signature = false\n",
+    }
+    write(TOP, project('RDEPEND="t/lib"') | files)
+    with web_server(TOP / "served") as server:
+        proxy = {"http_proxy": server.url}
+        dotgentoo("plan", "project", *CONFIG, "--root", "root", "--getbinpkg", variables=proxy)
+    return r"served(/|$)"
+
+
 def make_caches(dotgentoo):
-    """The metadata. The other caches describe one machine's programs and inodes."""
+    """The metadata. The caches without an example describe one machine's programs and inodes."""
     write(TOP, project('RDEPEND="t/tool"'))
     answer(json.loads(dotgentoo("plan", "project", *CONFIG, "--root", "root", "--format", "json")))
 
@@ -419,7 +545,8 @@ def main():
             (TOP / "config/make.profile").symlink_to("../gentoo/profiles/default")
             host = set() if name == "host" else set(TOP.rglob("*"))
             own = name != "host" and EXAMPLES[name](dotgentoo)
-            caches = "home/cache/dotgentoo/(?!metadata-)" if name == "caches" else "home/cache"
+            cache = {"caches": "metadata", "binhost": "binhosts"}.get(name)
+            caches = f"home/cache/dotgentoo/(?!{cache}-)" if cache else "home/cache"
             left_out = "|".join(filter(None, (LEFT_OUT, caches, own)))
             paths = [
                 path

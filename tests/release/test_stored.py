@@ -5,23 +5,35 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
+from pathlib import Path
 
 import pytest
 
 import dotgentoo
+from dotgentoo.build.sharing import receive
+from dotgentoo.build.stages import layers_of, unpacked_stage
+from dotgentoo.build.visiting import visit
+from dotgentoo.format.lock import read_lock
+from dotgentoo.store.relocation import build_prefix
+from dotgentoo.store.sharing import Caches
+from dotgentoo.store.sources import Sources
+from dotgentoo.store.store import Store
 from tests.release.packing import STORED, unpack
-from tests.support.site import BIN, cli, contents, run_bare, write
+from tests.support.site import BIN, cli, contents, fake_program, run_bare, write
 from tests.support.stage import tiny_stage
 from tests.support.store import store, store_path
 from tests.support.web import web_server
 
 ALL_EXPIRED = ("--keep", "default=0", "--keep", "transient=0")
+_OPENED = set()
 
 
 class Example:
     """It is unpacked over the test's home, so the store and the caches are in their usual places."""
 
     def __init__(self, release, name, top):
+        self.release = release
         self.top, self.root, self.project = top, top / "root", top / "project"
         for part in ("host", name):
             unpack(STORED / release / f"{part}.txt", top)
@@ -47,19 +59,32 @@ class Example:
         write(self.project / ".gentoo", files)
 
 
-@pytest.fixture(params=sorted(os.listdir(STORED)))
-def example(request, tmp_path):
-    return lambda name: Example(request.param, name, tmp_path)
+@pytest.fixture
+def stored(request, tmp_path):
+    return Example(*request.param, tmp_path)
 
 
-def test_the_id(example):
-    stored = example("id")
+def opens(name):
+    """Runs a test for each release that has this example."""
+    releases = sorted(file.parent.name for file in STORED.glob(f"*/{name}.txt"))
+    assert releases, f"no release has the example {name}"
+    _OPENED.add(name)
+    examples = [(release, name) for release in releases]
+    return pytest.mark.parametrize("stored", examples, ids=releases, indirect=True)
+
+
+def test_every_example_is_opened():
+    assert {file.stem for file in STORED.glob("*/*")} == {"host", *_OPENED}
+
+
+@opens("id")
+def test_the_id(stored):
     printed = json.loads(cli("id", stored.project, "--stream", "--format", "json").stdout)
     assert printed.items() >= stored.answers.items()
 
 
-def test_a_root_stays_the_default_place_and_its_packages_count(example):
-    stored = example("root")
+@opens("root")
+def test_a_root_stays_the_default_place_and_its_packages_count(stored):
     with dotgentoo.open_system(stored.project, config=stored.top / "config") as system:
         assert system.root == stored.top / "home/data/dotgentoo/root"
         # It has not become a prefix, whose ROOT is /.
@@ -68,8 +93,8 @@ def test_a_root_stays_the_default_place_and_its_packages_count(example):
     assert [step.cpv for step in plan.steps] == ["t/project-99999"] and not plan.changes
 
 
-def test_the_packages_of_a_root_are_replaced(example, backend):
-    stored = example("root")
+@opens("root")
+def test_the_packages_of_a_root_are_replaced(stored, backend):
     root = stored.root = stored.top / "home/data/dotgentoo/root"
     library = stored.top / "gentoo/t/lib"
     newer = (library / "lib-1.ebuild").read_text().replace("0/1", "0/2")
@@ -93,8 +118,8 @@ def test_the_packages_of_a_root_are_replaced(example, backend):
     assert run_bare(root / "usr/bin/tool") == "tool\n"
 
 
-def test_an_unfinished_package_is_finished(example):
-    stored = example("unfinished")
+@opens("unfinished")
+def test_an_unfinished_package_is_finished(stored):
     journal = stored.root / "var/lib/dotgentoo/unfinished.json"
     aside = journal.rename(stored.top / "aside")
     assert stored.plan("--onlydeps") == {}
@@ -105,8 +130,8 @@ def test_an_unfinished_package_is_finished(example):
     assert not journal.exists()
 
 
-def test_a_configuration_keeps_its_overlay_and_is_replaced(example):
-    stored = example("config")
+@opens("config")
+def test_a_configuration_keeps_its_overlay_and_is_replaced(stored):
     out = stored.top / "out"
     assert store("gc", *ALL_EXPIRED) == ""
     query = [BIN / "pquery", "--config", out, "--no-version", "t/more[x]", "t/project", "t/lib"]
@@ -120,8 +145,8 @@ def test_a_configuration_keeps_its_overlay_and_is_replaced(example):
     assert "t/more x" in (out / "package.use").read_text()
 
 
-def test_the_sources_of_a_store(example):
-    stored = example("store")
+@opens("store")
+def test_the_sources_of_a_store(stored):
     sources = stored.answers["sources"]
     for kind, key in sources.items():
         store("unpack", key, stored.top / kind)
@@ -135,8 +160,8 @@ def test_the_sources_of_a_store(example):
     assert proxy.asked == []
 
 
-def test_the_artifacts_of_a_store(example):
-    stored = example("store")
+@opens("store")
+def test_the_artifacts_of_a_store(stored):
     before = contents(store_path() / "artifacts")
     for file, artifact in stored.answers["specs"].items():
         assert store("resolve", stored.top / file) == str(store_path() / "artifacts" / artifact)
@@ -153,8 +178,8 @@ def test_the_artifacts_of_a_store(example):
     assert run_bare(store_path() / "artifacts" / built / "bin/base") == "base\n"
 
 
-def test_the_tags_and_the_synced_repository_of_a_store(example):
-    stored = example("store")
+@opens("store")
+def test_the_tags_and_the_synced_repository_of_a_store(stored):
     assert store("gc", "--dry-run") == ""
     assert store("gc", *ALL_EXPIRED).split() == stored.answers["not kept"]
     (stored.top / "config/repos.conf").unlink()
@@ -166,8 +191,8 @@ def test_the_tags_and_the_synced_repository_of_a_store(example):
     assert os.listdir(store_path() / "checkouts") == [synced.removeprefix("git:")]
 
 
-def test_profiles(example):
-    stored = example("profile")
+@opens("profile")
+def test_profiles(stored):
     work = stored.top / "work"
     removed = store("gc", *ALL_EXPIRED).split()
     assert set(removed).isdisjoint(stored.answers.values())
@@ -184,8 +209,8 @@ def test_profiles(example):
     ]
 
 
-def test_a_lock_file(example):
-    stored = example("lock")
+@opens("lock")
+def test_a_lock_file(stored):
     file = stored.project / ".gentoo/dotgentoo.lock"
     pinned, text = {"t/lib-1", "t/more-1", "t/project-99999"}, file.read_text()
     assert store("gc", *ALL_EXPIRED) == ""
@@ -204,8 +229,8 @@ def test_a_lock_file(example):
     assert stored.plan().keys() == pinned
 
 
-def test_a_servers_roots(example):
-    stored = example("server")
+@opens("server")
+def test_a_servers_roots(stored):
     server = stored.top / "server"
     identity = stored.answers[0]["id"]
     root = server / "roots" / identity / "root"
@@ -229,24 +254,15 @@ def test_a_servers_roots(example):
     settings = "".join(p.read_text() for p in root.glob("etc/portage/**/*") if p.is_file())
     for line in ("t/lib old", 'CFLAGS="-O1"', "[project-dotgentoo]", "source /etc/portage/make"):
         assert settings.count(line) == 1, line
-    # Its binary packages stay, but may be another project's, so emerge no longer sees them.
+    # Its binary packages stay. Those of 0.1.0 may be another project's, so emerge cannot see them.
     assert (packages / "mark").exists()
-    cli(
-        "server",
-        identity[:8],
-        "shell",
-        "--",
-        "test",
-        "!",
-        "-e",
-        "/var/cache/binpkgs/mark",
-        cwd=server,
-    )
+    look = ("shell", "--", "test", "-e", "/var/cache/binpkgs/mark")
+    cli("server", identity[:8], *look, cwd=server, status=int(stored.release == "0.1.0"))
 
 
 @pytest.mark.parametrize(("flag", "manager"), [("a", "portage"), ("-a", "pkgcore")])
-def test_ebins_are_installed(example, flag, manager):
-    stored = example("ebin")
+@opens("ebin")
+def test_ebins_are_installed(stored, flag, manager):
     site = stored.top / "site"
     stored.need("t/project", site / "repo")
     with web_server(site) as server:
@@ -261,8 +277,8 @@ def test_ebins_are_installed(example, flag, manager):
     assert (stored.root / "saved").read_text() == f"{flag}\n"
 
 
-def test_ebins_are_matched_and_generated_again(example):
-    stored = example("ebin")
+@opens("ebin")
+def test_ebins_are_matched_and_generated_again(stored):
     site, config = stored.top / "site", stored.top / "config"
     match = ("ebin", "match", "--config", config, "--repo", f"built={site}/repo")
     (ebin,) = json.loads(cli(*match, "--format", "json").stdout)
@@ -280,8 +296,8 @@ def test_ebins_are_matched_and_generated_again(example):
     assert published() == before
 
 
-def test_an_export_is_installed_and_replaced(example):
-    stored = example("export")
+@opens("export")
+def test_an_export_is_installed_and_replaced(stored):
     exported = stored.top / "exported"
     stored.need("t/motd", exported)
     stored.run("install", "--onlydeps")
@@ -295,8 +311,8 @@ def test_an_export_is_installed_and_replaced(example):
     assert contents(exported).keys() >= before and not (exported / "stale").exists()
 
 
-def test_cached_metadata_is_used(example):
-    stored = example("caches")
+@opens("caches")
+def test_cached_metadata_is_used(stored):
     entries = list(stored.top.glob("home/cache/dotgentoo/metadata-*/**/t/*"))
     assert len(entries) == len(stored.answers["steps"])
     # A flag that no ebuild has shows where the metadata has come from.
@@ -304,3 +320,151 @@ def test_cached_metadata_is_used(example):
         lines = (line for line in entry.read_text().splitlines() if not line.startswith("IUSE="))
         entry.write_text("\n".join(["IUSE=+cached", *lines, ""]))
     assert stored.plan() == {step["cpv"]: ["cached"] for step in stored.answers["steps"]}
+
+
+@opens("binhost")
+def test_the_cached_index_of_a_binhost_is_used(stored):
+    # The request comes to this proxy, which has no index.
+    with web_server(stored.top / "nothing") as proxy:
+        environment = os.environ | {"http_proxy": proxy.url, "no_proxy": ""}
+        result = stored.run("plan", "--getbinpkg", "--format", "json", env=environment)
+    assert "using the last copy" in result.stderr
+    plan = json.loads(result.stdout)
+    assert [step["cpv"] for step in plan["steps"] if step["binary"]] == ["t/lib-1"]
+
+
+@opens("rollback")
+def test_a_profile_goes_back_to_the_generation_that_it_followed(stored):
+    assert os.listdir(stored.top / "work/bin") == ["third"]
+    cli("profile", "rollback", "work")
+    assert run_bare(stored.top / "work/bin/first") == "first\n"
+
+
+def as_guest(stored, command, *arguments, **options):
+    """As on a host without a Portage configuration."""
+    repository = f"--repo=gentoo={stored.top}/gentoo"
+    return cli(command, stored.project, repository, *arguments, **options)
+
+
+@opens("prefix")
+def test_a_prefix_keeps_its_kind_its_path_and_its_profile(stored):
+    prefix = stored.top / "prefix"
+    assert run_bare(prefix / "usr/bin/reader") == "hello\n"
+    # Neither the first stable profile nor the first one that is not deprecated is the prefix's.
+    listing = stored.top / "gentoo/profiles/profiles.desc"
+    listing.write_text(listing.read_text().replace(" default ", " new "))
+    write(listing.parent, {"new/parent": "../old\n"})
+    result = as_guest(stored, "plan", "--prefix", prefix, "--update", "--format", "json")
+    plan = json.loads(result.stdout)
+    assert [step["cpv"] for step in plan["steps"]] == ["t/project-99999"] and not plan["warnings"]
+    assert "using the profile default\n" in result.stderr
+
+    assert "this is a prefix" in as_guest(stored, "plan", "--root", prefix, status=2).stderr
+    moved = prefix.rename(stored.top / "moved")
+    assert f"built for {prefix}," in as_guest(stored, "plan", "--prefix", moved, status=2).stderr
+
+
+@opens("prefix")
+def test_the_packages_and_the_hosts_tools_of_a_prefix_are_replaced(stored, backend):
+    prefix, library = stored.top / "prefix", stored.top / "gentoo/t/lib"
+    newer = (library / "lib-1.ebuild").read_text().replace("$(greet)", "newer")
+    write(library, {"lib-2.ebuild": newer})
+    m4 = fake_program(stored.top / "other", "m4", "m4 1.5")
+    write(
+        stored.top, {"home/config/dotgentoo/host-tools": f"-*\nsys-devel/m4 {m4}\nt/tool-7:0/7 x\n"}
+    )
+    result = as_guest(stored, "install", "--prefix", prefix, "--update", "--with", backend)
+    said = result.stdout + result.stderr
+    assert "m4 has changed from 1.4 to 1.5" in said and "perl 5.36 has gone" in said
+    # Only the record tells the link and the script from the files of a package.
+    assert sorted(os.listdir(prefix / "usr/bin")) == ["m4", "reader"]
+    assert (prefix / "usr/bin/m4").readlink() == m4
+    installed = sorted(path.name for path in prefix.glob("var/db/pkg/*/*"))
+    assert installed == ["lib-2", "m4-1.5-r999", "project-99999", "tool-7-r999"]
+    assert run_bare(prefix / "usr/bin/reader") == "newer\n"
+    assert (prefix / "removed").read_text() == "built with new\n"
+
+
+@opens("artifact")
+def test_an_artifact_finds_its_data_for_as_long_as_it_is_kept(stored):
+    artifact = stored.answers["artifact"]
+    assert run_bare(f"{store('resolve', artifact)}/usr/bin/reader") == "hello\n"
+    profile = stored.top / "profile"
+    cli("profile", "make", profile, artifact)
+    assert store("gc", *ALL_EXPIRED) == ""
+    assert cli("profile", "shell", profile, "--", "reader").stdout == "hello\n"
+    assert not (profile / "etc/profile.env").exists()
+
+    profile.unlink()
+    shutil.rmtree(stored.top / ".profile.generations")
+    assert store("gc", *ALL_EXPIRED) == artifact
+    assert os.listdir(store_path() / "prefixes") == []
+
+
+@opens("stage")
+def test_a_stage_is_found_by_its_pin_and_entered_with_its_layers(stored):
+    """A command finds layers by the keys of their builds, which differ from release to release."""
+    names = stored.answers["layers"]
+    removed = store("gc", "--dry-run", "--keep", "transient=0").split()
+    assert set(removed).isdisjoint(names)
+    with Store() as opened:
+        # The example has no archive that could be unpacked again.
+        pin = read_lock(stored.project / ".gentoo").stage
+        assert unpacked_stage(Sources(opened), pin) == names[-1]
+        layers = layers_of(opened, names[0])
+    assert [layer.parent.name for layer in layers] == names
+    programs = ["tar", "-xf", tiny_stage(stored.top), "--skip-old-files", "--no-same-owner"]
+    subprocess.run([*programs, "-C", layers[-1]], check=True)
+    # The project's layer has removed a file of the one below, and replaced a directory.
+    script = "shopt -s dotglob nullglob; . /usr/bin/tool; echo $(< /usr/share/project)"
+    script += " $(< /usr/share/lib/link) /etc/lib.con[f] /var/lib/lib/* /etc/portage/make.con[f]"
+    command, environment = visit(
+        layers, store_path() / "locks", stored.project, [], ["bash", "-c", script]
+    )
+    said = subprocess.check_output(command, env=environment, text=True)
+    assert said == "tool\nproject hello /var/lib/lib/new /etc/portage/make.conf\n"
+
+    cli("profile", "make", stored.top / "profile", names[0])
+    assert not (stored.top / "profile/root").exists()
+
+
+@opens("shared")
+def test_a_lock_file_and_a_shared_cache_repeat_a_build(stored):
+    """Both repositories and the distfile are only in the cache."""
+    shutil.rmtree(stored.top / "gentoo/t")
+    write(stored.top, {"home/config/dotgentoo/store.toml": 'keyring = "../../../key.asc"\n'})
+    # With the other manager no key can match, whatever this machine's compiler.
+    options = ("--config", stored.top / "config", "--with", "pkgcore", "--format", "json")
+    result = cli("build", stored.project, *options, "--cache", stored.top / "cache")
+    assert "warning" not in result.stderr, result.stderr
+    artifact = Path(json.loads(result.stdout)["path"])
+    assert (artifact / "usr/share/data").read_text() == "downloaded\n"
+    assert (artifact / "var/db/pkg/t/more-1").is_dir()
+    assert run_bare(artifact / "usr/bin/reader") == "hello\n"
+
+
+@opens("shared")
+def test_the_builds_of_a_shared_cache_are_made_over_for_another_store(
+    stored, short_directory, monkeypatch
+):
+    """They are asked for by name, because their keys hold the compiler of another machine."""
+    monkeypatch.setenv("DOTGENTOO_STORE", str(short_directory / "store"))
+    with Store() as opened:
+        prefix = build_prefix(opened)
+    caches = Caches([str(stored.top / "cache")], stored.top / "key.asc", pytest.fail)
+    (packages := stored.top / "packages").mkdir()
+    for build in stored.answers:
+        package = packages / f"t/{build.rpartition('-')[0]}.tbz2"
+        assert caches.use(build, stored.top, partial(receive, prefix=str(prefix), package=package))
+
+    shutil.rmtree(stored.project)
+    stored.need("t/lib", stored.top / "gentoo")
+    write(stored.top, {"config/make.conf": f'PKGDIR="{packages}"\n'})
+    options = ("--config", stored.top / "config", "--prefix", prefix, "--usepkg", "--onlydeps")
+    said = cli("install", stored.project, *options).stdout
+    assert re.search(r"\[binary .* t/lib-1", said)
+    assert (prefix / "usr/share/lib/link").read_text() == "hello\n"
+    # The project is always built from its checkout, so its program is taken out by hand.
+    unpack = ["tar", "--extract", "--bzip2", "--file", packages / "t/project-99999.tbz2"]
+    subprocess.run([*unpack, "--directory", packages], check=True, capture_output=True)
+    assert run_bare(packages / prefix.relative_to("/") / "usr/bin/reader") == "hello\n"
