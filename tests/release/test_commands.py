@@ -10,7 +10,7 @@ from dotgentoo.cli.parser import parse
 from dotgentoo.lint.selection import all_kinds
 from tests.release.surface import SURFACE
 from tests.support.server import Server
-from tests.support.site import BIN, cli, write
+from tests.support.site import BIN, cli, commit, write
 from tests.support.store import built, store
 
 COMMANDS = {name: usage for name, usage in SURFACE["commands"].items() if name}
@@ -38,6 +38,7 @@ def parsed(name, *words, arguments=None):
     if arguments is None:
         arguments = [samples(a)[0] for a in usage.get("arguments", ()) if not a.startswith("[")]
     required = [word for option in usage.get("required", ()) for word in spellings(option)[0]]
+    required += [other for option, other in usage.get("needs", {}).items() if option in words]
     rest = ["--", "true"] if usage.get("after", "").startswith("--") and "--" not in words else []
     line = [*name.split(), *arguments, *required, *words, *rest]
     try:
@@ -114,6 +115,18 @@ def seen_by_exec(site):
     return site.run("exec", "--", "env").stdout
 
 
+def seen_by_exec_in_a_prefix(site):
+    place = ("--config", site.config, "--prefix", site.top / "prefix")
+    return cli("exec", site.project, *place, "--", "env").stdout
+
+
+def seen_by_an_ebuild(site):
+    site.ebuild("src_install() { insinto /; env | newins - seen; }")
+    commit(site.project)
+    site.run("install")
+    return (site.root / "seen").read_text()
+
+
 def seen_by_shell(site):
     return cli("shell", site.project, "--config", site.config, "--", "env").stdout
 
@@ -151,6 +164,8 @@ def seen_by_a_step(site):
 
 SEEN = {
     "exec": seen_by_exec,
+    "exec in a prefix": seen_by_exec_in_a_prefix,
+    "ebuild": seen_by_an_ebuild,
     "shell": seen_by_shell,
     "profile shell": seen_in_a_profile,
     "store build": seen_by_a_spec,

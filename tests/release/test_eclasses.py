@@ -1,9 +1,13 @@
 """The released functions and variables of the eclasses, as an ebuild meets them."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
 from dotgentoo.testing import Playground, PlaygroundError
 from tests.release.surface import SURFACE
+from tests.support.site import write
 
 ECLASSES = SURFACE["eclasses"]
 
@@ -60,3 +64,13 @@ def test_variables_that_a_phase_reads(playground, name):
         playground.add_ebuild("t/user-1", text)
         with pytest.raises(PlaygroundError, match="the first call has passed"):
             playground.run_phases("t/user-1", "unpack")
+
+
+def test_ebin_pf_names_the_directory_of_the_sources(playground, tmp_path, monkeypatch):
+    sources = write(tmp_path / "sources", {"main.c": "source"})
+    bundle = Path(shutil.make_archive(tmp_path / "bundles/ebin-sources-1", "xztar", sources))
+    monkeypatch.setenv("DISTDIR", str(bundle.parent))
+    settings = f'EBIN_PF=user-1 EBIN_COMBINATIONS=( "" ) SRC_URI={bundle.name}'
+    playground.add_ebuild("t/user-1-r1", ebuild("ebin", settings))
+    playground.install("t/user")
+    assert (playground.root / "usr/src/debug/t/user-1/main.c").read_text() == "source"

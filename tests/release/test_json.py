@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from tests.release.surface import SURFACE, values_at
+from tests.support.eclasses import make_like_gentoo
 from tests.support.packages import xpak
 from tests.support.site import CHECKOUT, cli, write
 
@@ -31,6 +32,16 @@ def planning(*arguments, needs="t/a[x]", status=0):
         return site.run(*arguments, "--autounmask", *JSON, status=status)
 
     return run
+
+
+def near_miss(site):
+    write(site.config, {"make.conf": f'PKGDIR="{site.top}/packages"'})
+    xpak(site.top / "packages", "a-1", IUSE="x", USE="amd64 x", repository="gentoo")
+    return planning("plan", "--usepkg", needs="t/a")(site)
+
+
+def host_tools(site):
+    return cli("plan", site.project, *make_like_gentoo(site), "--host-tools", *JSON)
 
 
 def building(needs="", status=0):
@@ -87,6 +98,8 @@ OUTPUTS = {
     "show": show,
     "plan": planning("plan"),
     "plan --why": planning("plan", "--why", "t/a"),
+    "plan --usepkg": near_miss,
+    "plan --host-tools": host_tools,
     "plan with no plan": planning("plan", needs="t/absent", status=1),
     "install": planning("install", "--pretend"),
     "install with no plan": planning("install", needs="t/absent", status=1),
@@ -144,14 +157,6 @@ def test_keys(site, name):
 def test_the_manual_has_the_released_keys():
     for group in GROUPS:
         assert group["keys"].items() - documented(group["section"]).items() == set()
-
-
-def test_the_manual_has_the_keys_of_the_hosts_tools(guest):
-    output = json.loads(guest("plan", "--host-tools", *JSON).stdout)
-    table = documented("plan --host-tools")
-    assert paths_in(output) == table.keys()
-    for path, kind in table.items():
-        assert all(is_a(kind, value) for value in values_at(output, path)), path
 
 
 def test_every_command_that_prints_json_is_covered():
