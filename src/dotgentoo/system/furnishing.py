@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..config.packages import DEPENDENCY_KEYS, Package
 from ..util.files import make_readable_directory, remove_tree, write_atomically, write_readable
-from .hosttools import python
+from .hosttools import linalg, python
 from .hosttools.tool import HostTool, Link
 from .installed import SUPPLIED_MARKER, SUPPLIED_REVISION, InstalledDatabase, Supplied
 from .journal import state_directory
@@ -143,6 +143,20 @@ def _wants_python(packages: Iterable[Package]) -> bool:
     return any(python.KEY in package.get(key) for package in packages for key in DEPENDENCY_KEYS)
 
 
+def _warn_of_second_blas(
+    system: "System", tools: Iterable[HostTool], planned: Iterable[Package]
+) -> None:
+    """Gentoo's reference libraries take the place of our links, whatever the user has chosen."""
+    key = linalg.REFERENCE_KEY
+    if any(tool.libraries and tool.key != key for tool in tools) and (
+        any(package.key == key for package in planned) or system.installed.own_versions(key)
+    ):
+        system.notify_once(
+            f"warning: packages that ask for BLAS or LAPACK link to the prefix's own {key}, not to"
+            f" the host's libraries; dotgentoo plan --why {key} shows what needs it"
+        )
+
+
 def furnish(
     system: "System", planned: Collection[Package] | None = None, building: Collection[str] = ()
 ) -> None:
@@ -154,6 +168,7 @@ def furnish(
     if system.host_tools is None:
         return
     root, tools = system.root, tools_in_use(system)
+    _warn_of_second_blas(system, tools, planned or ())
     staying = [tool for tool in tools if tool.slot_atom not in building]
     # A new Python must not find the host's modules. Other links serve until they are replaced.
     linked = [tool for tool in tools if tool in staying or tool.key != python.KEY]

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 
 from ...util.errors import InputError, locate
-from . import perl, programs, python
+from . import linalg, perl, programs, python
+from .linalg_search import UnusableError
 from .overrides import Override, read_overrides
 from .probing import Prober, host_path, known_programs
 from .python import Python
@@ -13,12 +15,18 @@ from .tool import HostTool, Link
 
 
 class Inventory:
-    def __init__(self, place: Path, *, has_libraries: bool) -> None:
-        """Unless a repository ``has_libraries``, every tool is taken for its whole package."""
+    def __init__(self, place: Path, *, has_libraries: bool, is_prefix: bool = True) -> None:
+        """Unless a repository ``has_libraries``, every tool is taken for its whole package.
+
+        Only a prefix gets the files that lead to the host's BLAS, so only there does that count.
+        """
         self.prober = Prober(host_path([place]))
         self._place = place
         self._has_libraries = has_libraries
-        self._overrides = read_overrides()
+        overrides = read_overrides()
+        choices = [override for override in overrides if override.implementation and is_prefix]
+        self._blas = choices[-1] if choices else None
+        self._overrides = [o for o in overrides if not o.implementation or o is self._blas]
         self._programs = {k: name for name, e in known_programs().items() for k in e["packages"]}
         self._known: dict[str, list[HostTool]] = {}
         self._pythons: Sequence[Python] = ()
@@ -29,13 +37,13 @@ class Inventory:
         """An entry counts for all the names of its program."""
         name = self._programs.get(key)
         keys = known_programs()[name]["packages"] if name else [key]
-        return [override for override in self._overrides if override.key in ("*", *keys)]
+        return [o for o in self._overrides if not {"*", *keys}.isdisjoint(_keys_of(o))]
 
     def misspelt(self, exists: Callable[[str], object]) -> Iterator[str]:
         """Warnings about entries for a name that is neither a known tool nor a package."""
         known = {"*", *self._programs, *programs.FROM_FILES, python.KEY, python.EXEC_KEY}
         for override in self._overrides:
-            if override.key not in known and not exists(override.key):
+            if override.key not in known and not (override.implementation or exists(override.key)):
                 message = f"{override.key} is in none of the repositories; check its spelling"
                 yield locate(message, override.line.path, override.line.number)
 
@@ -95,12 +103,26 @@ class Inventory:
         flags = {**base.flags, **{f.lstrip("+-"): not f.startswith("-") for f in override.flags}}
         return [base._replace(version=version, slot=slot, flags=flags, build_only=False), *others]
 
+    @cached_property
+    def _blas_tools(self) -> list[HostTool]:
+        assert self._blas and self._blas.implementation
+        name, directory = self._blas.implementation, self._blas.directory
+        try:
+            return linalg.as_tools(self.prober, name, directory)
+        except UnusableError as error:
+            packages = linalg.IMPLEMENTATIONS[name].debian_packages
+            mend = f"install it (on Debian, {packages}), add the directory that has it to the line"
+            remedy = f"{'name another directory' if directory else mend}, or remove the line"
+            raise self._blas.line.problem("InvalidHostTool", str(error), remedy).error() from None
+
     def tools(self, key: str) -> list[HostTool]:
         if key not in self._known:
             tools = self._found(key)
             for override in self._overrides_of(key):
                 if override.version:
                     tools = self._declared(key, override, tools)
+                elif override.implementation:
+                    tools = [tool for tool in self._blas_tools if tool.key == key]
                 elif key == python.KEY:
                     continue  # These have narrowed the choice already.
                 elif override.program:
@@ -119,9 +141,13 @@ class Inventory:
         firsts = [entry["packages"][0] for entry in known_programs().values()]
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(self.tools, firsts))
-        declared = (override.key for override in self._overrides if not override.removes)
+        declared = (key for o in self._overrides if not o.removes for key in _keys_of(o))
         keys = {*self._programs, *programs.FROM_FILES, python.KEY, python.EXEC_KEY, *declared}
         return [tool for key in sorted(keys) for tool in self.tools(key)]
+
+
+def _keys_of(override: Override) -> tuple[str, ...]:
+    return linalg.keys_of(override.implementation) if override.implementation else (override.key,)
 
 
 def _unusable(override: Override, why: str) -> InputError:

@@ -7,9 +7,13 @@ from typing import NamedTuple
 from ...format.entries import parse_atom
 from ...util.problems import Problem, raise_first_fatal
 from ...util.text import Line, read_lines
+from . import linalg
 from .probing import overrides_file
 
-_FORMS = "write -CATEGORY/NAME, CATEGORY/NAME /PROGRAM, or CATEGORY/NAME-VERSION[:SLOT] [FLAG...]"
+_FORMS = (
+    "write -CATEGORY/NAME, CATEGORY/NAME /PROGRAM, CATEGORY/NAME-VERSION[:SLOT] [FLAG...],"
+    f" or {linalg.KEY} {'|'.join(linalg.IMPLEMENTATIONS)} [/DIRECTORY]"
+)
 
 
 class Override(NamedTuple):
@@ -17,14 +21,27 @@ class Override(NamedTuple):
     #: ``*`` for all.
     key: str
     slot: str | None = None
-    #: It has at most one of these, and with neither it takes an entry away.
+    #: It has at most one of these, and with none it takes an entry away.
     version: str | None = None
     program: Path | None = None
+    implementation: str | None = None
+    #: These go with a version, and with an implementation of BLAS.
     flags: tuple[str, ...] = ()
+    directory: Path | None = None
 
     @property
     def removes(self) -> bool:
-        return self.version is None and self.program is None
+        return self.version is None and self.program is None and self.implementation is None
+
+
+def _parse_blas(line: Line, text: str) -> Override:
+    name, *rest = text.strip().split(maxsplit=1)
+    if name not in linalg.IMPLEMENTATIONS:
+        raise ValueError(f"the host's BLAS can be {' or '.join(linalg.IMPLEMENTATIONS)}")
+    directory = Path(rest[0]).expanduser() if rest else None
+    if directory and not directory.is_absolute():
+        raise ValueError("the directory of the libraries must be an absolute path")
+    return Override(line, linalg.KEY, implementation=name, directory=directory)
 
 
 def _parse(line: Line) -> Override:
@@ -32,6 +49,8 @@ def _parse(line: Line) -> Override:
     name, *rest = line.text.split(maxsplit=1)
     if name == "-*" and not rest:
         return Override(line, "*")
+    if name == linalg.KEY and rest:
+        return _parse_blas(line, rest[0])
     is_program = bool(rest) and rest[0].startswith(("/", "~"))
     versioned = not (is_program or name.startswith("-"))
     if versioned and re.fullmatch(r"[\w+.-]+/[\w+]+(-[A-Za-z][\w+]*)*", name):

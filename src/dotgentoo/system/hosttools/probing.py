@@ -69,13 +69,14 @@ class Prober:
         match self._answers.get(question):
             case [str(then), str(answer)] if then == stamp and not is_shim(program):
                 return answer
-        if (said := self._run([program, *arguments])) is not None and not is_shim(program):
+        if (said := self.run([program, *arguments])) is not None and not is_shim(program):
             with self._saving, suppress(OSError):
                 self._answers[question] = [stamp, said]
                 write_atomically(self._file, json.dumps(self._answers))
         return said
 
-    def _run(self, command: list[str]) -> str | None:
+    def run(self, command: list[str]) -> str | None:
+        """As ``ask``, for an answer that depends on more than the program, and is not kept."""
         try:
             result = subprocess.run(
                 command,

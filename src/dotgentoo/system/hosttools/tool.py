@@ -20,11 +20,13 @@ class HostTool(NamedTuple):
     slot: str = "0"
     #: Each flag that it is known to have, and whether it is on.
     flags: Mapping[str, bool] = MappingProxyType({})
-    #: The program or file that it was found by.
+    #: The program, shared library or file that it was found by.
     origin: Path | None = None
     #: Whether it serves only BDEPEND and IDEPEND.
     build_only: bool = False
     files: Files = MappingProxyType({})
+    #: The host's shared libraries that it lets packages link to, with links resolved.
+    libraries: tuple[Path, ...] = ()
 
     @property
     def slot_atom(self) -> str:
