@@ -137,6 +137,8 @@ class ProfileStager:
             if (gentoos := self._repositories.main.path / _GUEST_PROFILE).is_dir():
                 self._inherit("gentoo-prefix", gentoos)
             self._add_own("prefix", "prefix/profile")
+        if inventory and inventory.has_blas:
+            self._add_own("blas", "prefix/blas")
         if place.is_prefix:
             self._add_own("adopt", "prefix/adopt")
         if inventory and (defaults := _for_host_compiler(inherited, inventory, place)):

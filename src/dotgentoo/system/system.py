@@ -98,7 +98,9 @@ class System:
         self._moves = Moves(repositories, notify)
         self.host_tools = None
         if self._relies_on_host():
-            self.host_tools = Inventory(self.root, has_libraries=not repositories.embedded)
+            self.host_tools = Inventory(
+                self.root, has_libraries=not repositories.embedded, is_prefix=self.place.is_prefix
+            )
         if self.host_tools or self.place.is_prefix:
             profile.fit_to(self.place, self.host_tools, self.variables.from_profiles)
             eprefix = self.root if self.place.is_prefix else None

@@ -33,6 +33,11 @@ class Inventory:
         self._targets: Sequence[str] = ()
         self._all_targets: Sequence[str] = ()
 
+    @property
+    def has_blas(self) -> bool:
+        """Whether the user has chosen a BLAS of the host."""
+        return self._blas is not None
+
     def _overrides_of(self, key: str) -> list[Override]:
         """An entry counts for all the names of its program."""
         name = self._programs.get(key)
