@@ -49,7 +49,8 @@ def _uv() -> str:
 @cache
 def _ranks(minor: int) -> dict[tags.Tag, int]:
     """Rank the tags that run here. The oldest libc is best, since others will use the ebuild."""
-    platforms = sorted([*tags.platform_tags()][::-1], key=lambda tag: tag.startswith("linux"))
+    platforms = [*tags.platform_tags()][::-1]
+    platforms.sort(key=lambda tag: tag.startswith("linux"))
     usable = [
         *tags.cpython_tags((3, minor), [f"cp3{minor}"], platforms),
         *tags.compatible_tags((3, minor), f"cp3{minor}", platforms),
