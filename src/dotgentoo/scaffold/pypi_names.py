@@ -58,13 +58,25 @@ class PyPINames:
         keys = [key for key in self._by_remote_id.get(name, []) if self._tree.is_python(key)]
         return keys[0] if len(keys) == 1 else None
 
+    def name_of(self, key: str) -> str | None:
+        """Return the name for which ``key_of`` finds a package, if there is one."""
+        tables = known_names()["packages"] | known_names()["tools"]
+        listed = [name for name in tables if key in _listed(name)]
+        namesake = [canonicalize_name(key.partition("/")[2])] * key.startswith("dev-python/")
+        names = (*listed, *namesake, *self.declared_by(key))
+        return next((name for name in names if self.key_of(name) == key), None)
+
     def stands_for(self, key: str, name: str) -> bool:
         """Tell whether a dependency on ``key`` is meant to supply this project.
 
-        The package need not exist, and may be in any category.
+        The package need not exist. A mere namesake, such as the program graphviz, does not count.
         """
-        names = [canonicalize_name(key.partition("/")[2]), *self.declared_by(key)]
-        return name in names or key in (*_listed(name), known_names()["substitutes"].get(name))
+        if key in (*_listed(name), known_names()["substitutes"].get(name)):
+            return True
+        if canonicalize_name(key.partition("/")[2]) != name:
+            return name in self.declared_by(key)
+        is_python = key.startswith("dev-python/") or self._tree.is_python(key)
+        return is_python or name in self.declared_by(key) or not self._tree.releases(key)
 
     def all(self) -> set[str]:
         """Return every name that ``key_of`` finds a package for."""

@@ -42,6 +42,13 @@ _NOT_FOR_TESTS = re.compile(
 _OLDEST = 10
 
 
+def backend_of(ebuild: str) -> set[str]:
+    """Return the names on PyPI that an ebuild's DISTUTILS_USE_PEP517 may stand for."""
+    found = re.search(r"(?m)^DISTUTILS_USE_PEP517=\W?([\w-]+)", ebuild)
+    setting = found[1] if found else "setuptools"
+    return {canonicalize_name(n) for names in _BACKENDS.values() if setting in names for n in names}
+
+
 def _backend(facts: Facts, metadata: Metadata) -> tuple[str, set[str]]:
     """With the build requirements that the eclass adds for it."""
     settings = table(metadata.pyproject, "build-system")
