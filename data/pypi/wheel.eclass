@@ -113,6 +113,8 @@ _dotgentoo-wheel_install() {
 			unpack "${selected[0]}"
 		fi
 		[[ -e pyproject.toml || -e setup.py ]] || cd ./*/ || die
+		# Some sdists date their files to 1970, and a wheel can hold nothing before 1980.
+		find . -type f ! -newermt 1980-01-03 -exec touch -d 1980-01-03 {} + || die
 		source=${WORKDIR}/${EPYTHON}
 	fi
 

@@ -124,7 +124,8 @@ def read_contents(path: Path, tree: Tree, scratch: Path) -> Contents:
     try:
         if path.suffix == ".whl":
             return _read_wheel(path, tree)
-        with scratch_directory(scratch, "sdist-") as top, path.open("rb") as archive:
+        with scratch_directory(scratch, "sdist-") as parent, path.open("rb") as archive:
+            top = parent / "source"
             extract("zip" if path.suffix == ".zip" else "tar", archive, top, any_links=True)
             first, *others = [*top.iterdir()] or [top]
             is_nested = not others and first.is_dir() and not first.is_symlink()
