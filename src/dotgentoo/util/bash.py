@@ -37,12 +37,17 @@ def is_misread(script: Node) -> bool:
     return script.has_error or any(commands(script, *_RESERVED))
 
 
+def parse_exactly(content: bytes) -> Node:
+    """Parse bytes as they are, so that the offsets of the nodes hold."""
+    return _parser().parse(content).root_node
+
+
 def parse(content: bytes) -> Node:
     """The grammar fails on some valid tests and expansions, so it tries again without them."""
     text = decode(content)
-    script = _parser().parse(text.encode(errors="replace")).root_node
+    script = parse_exactly(text.encode(errors="replace"))
     if is_misread(script):
-        simpler = _parser().parse(_simplified(text).encode(errors="replace")).root_node
+        simpler = parse_exactly(_simplified(text).encode(errors="replace"))
         return script if is_misread(simpler) else simpler
     return script
 
