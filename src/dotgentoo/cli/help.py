@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 TASKS = {
     "Run a project": ("sync", "plan", "install", "shell"),
-    "Package a project": ("init", "lint", "show", "id", "include"),
+    "Package a project": ("init", "add", "remove", "lint", "show", "id", "include"),
     "Repeat and share builds": ("lock", "build", "store", "profile"),
     "Make images and binary packages": ("server", "matrix", "ebin"),
     "Use other tools": ("exec", "config", "audit", "completion"),
@@ -20,6 +20,8 @@ EXAMPLES = {
         "-- analyse data.csv",
     ),
     "init": ("Package the project in the current directory", "--category sci-misc"),
+    "add": ("Add what requirements.txt lists, without compiling any of it", "--missing --wheels"),
+    "remove": ("Remove a dependency, and the ebuilds that were generated for it", "nibabel"),
     "lint": ("Mend what can be mended, and report the rest", "--fix"),
     "show": ("See what dotgentoo reads from a project", "~/my-project"),
     "id": ("See which bytes the ID is made from", "--stream"),

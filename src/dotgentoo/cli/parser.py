@@ -290,6 +290,30 @@ def _init(parser: ArgumentParser) -> None:
     _repositories(parser)
 
 
+def _changing_project(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--project",
+        dest="directory",
+        metavar="DIR",
+        help="the project or its .gentoo (default: the nearest)",
+    )
+    _ebuild(parser)
+    _repositories(parser)
+
+
+def _add(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("requirements", nargs="*", metavar="REQUIREMENT", help="an atom, or a Python requirement")
+    add("--missing", action="store_true", help="add what the project's requirement files ask for")
+    add("--wheels", action="store_true", help="take Python packages from wheels, not from ebuilds")
+    _changing_project(parser)
+
+
+def _remove(parser: ArgumentParser) -> None:
+    parser.add_argument("names", nargs="+", metavar="NAME", help="a package, or a name on PyPI")
+    _changing_project(parser)
+
+
 def _lint(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("directories", nargs="*", metavar="DIR", help="projects (default: the nearest)")
@@ -513,6 +537,8 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "matrix": ("build the project for combinations of USE flags", _matrix, ""),
     "sync": ("fetch a project's overlays, or the Gentoo repository, into the store", _sync, ""),
     "init": ("write a .gentoo directory for a project", _init, ""),
+    "add": ("add dependencies to the project's ebuild, from Gentoo or from PyPI", _add, ""),
+    "remove": ("take dependencies out of the project's ebuild", _remove, ""),
     "lint": ("check .gentoo directories", _lint, ""),
     "include": ("check, sign and export the shell libraries in .gentoo/include", _include, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),

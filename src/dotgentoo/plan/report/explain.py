@@ -87,6 +87,9 @@ class _Explainer:
         elif isinstance(cause.node, Atom):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
+            is_python = any(flag.flag.startswith("python_targets_") for flag in cause.node.flags)
+            if is_python and owner is self._system.target:
+                remedy = f"dotgentoo add --missing takes it from PyPI; else {remedy}"
             if isinstance(owner, Source) and (newer := newer_than_repository(self._system, owner)):
                 lines.append(f"and {newer[0]}")
                 remedy = f"{newer[1]}; else {remedy}"
