@@ -65,7 +65,7 @@ def test_sample(clean, name):
         write_manifests(clean.dot)
     assert lint(clean, name) == sample["output"]
 
-    fixed = shutil.copytree(clean.dot, clean.top / "fixed/.gentoo", symlinks=True)
+    fixed = shutil.copytree(clean.project, clean.top / "fixed", symlinks=True) / ".gentoo"
     lay_over(fixed, sample.get("fixed", {}))
     write_manifests(fixed)
     for script in sample.get("executable", ()):

@@ -15,6 +15,7 @@ from .console import notify
 if TYPE_CHECKING:
     from ..config.host import HostConfig
     from ..format.lock import Lock
+    from ..scaffold.tree import Tree
     from ..store.sharing import Caches
     from ..store.store import Store
     from ..system import System
@@ -131,6 +132,23 @@ def _in_stage(project: Project, options: Namespace) -> Iterator["System"]:
                 from_cache(pin.key)
         with open_in_stage(store, project, options, stage, host) as system:
             yield system
+
+
+@contextmanager
+def tree_of(options: Namespace) -> Iterator["Tree"]:
+    """Yield the repositories that are at hand, to be read as files. Nothing is fetched."""
+    from ..config.host import read_host_config
+    from ..repos.sync import Fetcher
+    from ..scaffold.tree import Tree
+
+    host = read_host_config(absolute(options.config) if options.config else None)
+    paths = {name: repository.path for name, repository in host.repositories}
+    paths |= {name: absolute(path) for name, path in options.repo}
+    with Fetcher(notify, offline=True) as fetcher:
+        main = paths.pop(host.main_repo, None)
+        if main is None and (key := fetcher.gentoo_key()):
+            main = fetcher.checkout("gentoo", key)
+        yield Tree(main, list(paths.values()))
 
 
 def system_of(options: Namespace) -> AbstractContextManager["System"]:

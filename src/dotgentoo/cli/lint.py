@@ -14,7 +14,7 @@ from ..lint.static import static_findings
 from ..lint.subject import Subject
 from ..util.errors import InputError
 from ..util.locations import absolute
-from .common import keyring_of, open_for
+from .common import keyring_of, open_for, tree_of
 from .console import notify
 
 
@@ -47,6 +47,11 @@ def _lint(
     results = [finding.result() for finding in findings]
     if options.no_exec:
         notify("skipped pkgcheck, and the checks that source ebuilds (--no-exec)")
+        if subject.project and b"PYTHON_COMPAT" in subject.project.ebuild_bytes:
+            from ..lint.requirements import by_text
+
+            with tree_of(options) as tree:
+                results += [finding.result() for finding in by_text(subject.project, tree)]
     elif subject.project is None:
         notify("skipped pkgcheck, and the checks that source ebuilds: no ebuild is the project's")
     else:

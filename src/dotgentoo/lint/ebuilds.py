@@ -64,6 +64,13 @@ def uses_working_tree(script: Node) -> bool:
     return "dotgentoo" in _inherited(script) and "src_unpack" not in bash.functions(script)
 
 
+def _only_has_dependencies(script: Node) -> bool:
+    """Tell whether an ebuild builds nothing, as that of an analysis does."""
+    names = map(bash.name_of, bash.find(script, ("variable_assignment",)))
+    is_idle = not bash.functions(script) and "SRC_URI" not in names
+    return is_idle and _inherited(script).keys() == {"python-r1"}
+
+
 def working_tree(subject: Subject) -> Iterator[Finding]:
     if subject.project is None:
         return
@@ -71,7 +78,7 @@ def working_tree(subject: Subject) -> Iterator[Finding]:
     script = bash.parse(subject.project.ebuild_bytes)
     own = eclasses_in(ebuild.repository)
     eclasses = [bash.parse(subject.content(own[n])) for n in _inherited(script) if n in own]
-    if not any(map(uses_working_tree, [script, *eclasses])):
+    if not (_only_has_dependencies(script) or any(map(uses_working_tree, [script, *eclasses]))):
         unpack = bash.functions(script).get("src_unpack")
         line = bash.line_of(unpack) if unpack else None
         yield WorkingTreeUnused(ebuild.path, line, "it never uses the working tree")

@@ -19,7 +19,13 @@ from .subject import Subject
 #: Gentoo has banned or deprecated these since 2021. A repository may name later ones.
 _OLD_EAPIS = tuple("0123456")
 _SETUPS = tuple(f"{kind}_pkg_setup" for kind in KINDS)
-_READING_PYTHON_COMPAT = {"distutils-r1", "python-any-r1", "python-r1", "python-single-r1"}
+_READING_PYTHON_COMPAT = {
+    "distutils-r1",
+    "python-any-r1",
+    "python-r1",
+    "python-single-r1",
+    "dotgentoo-wheel",
+}
 
 
 class DeprecatedEapi(Finding):

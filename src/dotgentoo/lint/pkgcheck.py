@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..compat.scanner import ScanResult, scanning
+from ..format.generated import mark_of
 from ..scaffold.licenses import from_expression
 from ..scaffold.tree import Tree
 from ..system import System
@@ -89,10 +90,12 @@ def running_pkgcheck(
 ) -> Iterator[Callable[[], list[Result] | str]]:
     """The function waits for the results, or for the reason that there are none."""
     write_config(system, system.directory)
+    project = system.project
     arguments = [
         *("--config=no", "--cache=-git", f"--cache-dir={cache_home() / 'pkgcheck'}", "--jobs=1"),
         *(f"--repo={system.repository_name}", f"--arches={system.visibility.arch}"),
-        *sorted({ebuild.key for ebuild in system.project.ebuilds}),
+        # A user can change nothing about the generated ebuilds.
+        *sorted({e.key for e in project.ebuilds if e == project.ebuild or not mark_of(e.path)}),
     ]
     with scanning(system.directory, system.trees, _UNSUITED_CHECKS, arguments) as wait:
 

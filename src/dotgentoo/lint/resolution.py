@@ -24,6 +24,7 @@ from ..util.errors import InputError, NoPlanError, ignore
 from ..util.text import decode
 from .entries import at
 from .findings import Finding
+from .requirements import by_metadata
 
 
 class _Deep(Finding):
@@ -147,6 +148,7 @@ class Resolution:
 
     def findings(self) -> Iterator[Finding]:
         yield from self._planning()
+        yield from by_metadata(self._system, self._plan)
         yield from self._dependencies()
         yield from self._entries()
         yield from self._overlays()

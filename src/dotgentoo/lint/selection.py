@@ -11,7 +11,7 @@ from .findings import Finding
 
 
 def all_kinds() -> dict[str, type[Finding]]:
-    from . import resolution, stability, static  # noqa: F401
+    from . import requirements, resolution, stability, static  # noqa: F401
 
     return Finding.kinds
 
