@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from dotgentoo.util.files import scratch_directory
 from tests.support.eclasses import make_like_gentoo
+from tests.support.index import serving_index
 from tests.support.site import Site, cli
+from tests.support.study import Study
 
 settings.register_profile(
     "seeded",
@@ -75,6 +77,24 @@ def guest(site):
         return cli(command, site.project, *options, *arguments, **more)
 
     return run
+
+
+@pytest.fixture
+def index(tmp_path, monkeypatch):
+    """The only index that pip's settings name."""
+    for name in list(os.environ):
+        if name.upper().startswith(("PIP_", "UV_")) or name.upper().endswith("_PROXY"):
+            monkeypatch.delenv(name)
+    with serving_index(tmp_path / "index") as served:
+        monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
+        monkeypatch.setenv("PIP_INDEX_URL", served.url)
+        monkeypatch.setenv("UV_NO_CONFIG", "1")
+        yield served
+
+
+@pytest.fixture
+def study(site, index):
+    return Study(site, index)
 
 
 @pytest.fixture

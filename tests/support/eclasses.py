@@ -63,6 +63,24 @@ snake_install() {
 }
 """
 
+#: What a project's ebuild uses of python-r1.
+_PYTHON_R1 = """\
+inherit python-utils-r1
+for _target in "${PYTHON_COMPAT[@]}"; do
+	IUSE+=" python_targets_${_target}"
+	PYTHON_DEPS+=" python_targets_${_target}? ( dev-lang/python:3.${_target#python3_} )"
+	PYTHON_USEDEP+="${PYTHON_USEDEP:+,}python_targets_${_target}(-)?"
+done
+PYTHON_REQUIRED_USE="|| ( ${IUSE} )"
+
+python_gen_cond_dep() {
+	local target
+	for target in "${@:2}"; do
+		echo "python_targets_${target}? ( ${1//'${PYTHON_USEDEP}'/python_targets_${target}(-)} )"
+	done
+}
+"""
+
 _CMAKE = """\
 BDEPEND=">=dev-build/cmake-3.16-r1"
 build_with_cmake() {
@@ -121,8 +139,9 @@ def make_like_gentoo(site):
         "profiles/default/packages": "*sys-devel/gcc\n",
         "profiles/profiles.desc": f"{host_arch()} default stable\n",
         "profiles/arch.list": f"amd64\n{host_arch()}\n",
-        "profiles/categories": "app-arch\ndev-build\ndev-lang\nsys-devel\nt\nvirtual\n",
+        "profiles/categories": "app-arch\ndev-build\ndev-lang\ndev-python\nsys-devel\nt\nvirtual\n",
         "eclass/python-utils-r1.eclass": _PYTHON_VERSIONS,
+        "eclass/python-r1.eclass": _PYTHON_R1,
         "eclass/snake.eclass": _PYTHON,
         "eclass/builder.eclass": _CMAKE,
     }
