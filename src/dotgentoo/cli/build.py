@@ -23,7 +23,7 @@ def _build(
     from ..build.layering import StageBuilder
     from ..build.places import empty_place
     from ..build.watching import watched_places
-    from .building import accept_changes, manner_of
+    from .building import accept_changes, manner_of, report_unmet
     from .plan import plan_of
     from .staging import open_in_stage
 
@@ -43,6 +43,8 @@ def _build(
         builder = kind(system, plan, store, options.backend, manner, caches)
         artifact = builder.build_artifact(options.tag)
         memo.note(artifact, watched_places(system, builder.read))
+        if not stage:
+            report_unmet(system, store.artifact_path(artifact))
         return artifact
 
 

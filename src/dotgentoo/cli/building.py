@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Collection, Sequence
 from functools import partial
+from pathlib import Path
 
 from ..merge.installer import require_accepted
 from ..merge.limits import limits_for
@@ -48,3 +49,11 @@ def accept_changes(plan: Plan, accept: Collection[str]) -> None:
     if plan.unaccepted(accept):
         notify("\n".join(["the plan needs changes:", *render.as_changes(plan, accept, paint)]))
     require_accepted(plan, accept)
+
+
+def report_unmet(system: System, top: Path) -> None:
+    """Warn of what the project that has been built below ``top`` lacks in order to run."""
+    from ..dependencies.unmet import unmet_needs
+
+    for remark in unmet_needs(system, top):
+        notify(f"warning: {remark}")

@@ -3,7 +3,7 @@ from argparse import Namespace
 from contextlib import nullcontext
 
 from ..merge.installer import carry_out, holding_root
-from .building import manner_of
+from .building import manner_of, report_unmet
 from .common import accepted_kinds, system_of
 from .console import notify
 from .plan import plan_of, save, show
@@ -29,4 +29,6 @@ def run(options: Namespace) -> int:
         save(system, plan, options)
         manner = manner_of(system, options)
         carry_out(system, plan, options.backend, accepted_kinds(options), options.rest, manner)
+        if not options.onlydeps:
+            report_unmet(system, system.root)
     return 0
