@@ -134,7 +134,8 @@ def by_text(project: Project, tree: Tree) -> Iterator[Finding]:
     def may_supply(key: str, name: str) -> bool:
         """Without its repository, a package of a similar name gets the benefit of the doubt."""
         pair = sorted((re.sub(r"[\W_]", "", n.lower()) for n in (key.split("/")[1], name)), key=len)
-        return names.stands_for(key, name) or (pair[0] in pair[1] and not tree.has(key))
+        is_similar = pair[0] in pair[1] and 2 * len(pair[0]) >= len(pair[1])
+        return names.stands_for(key, name) or (is_similar and not tree.has(key))
 
     def shortfall(requirement: Requirement, variable: str) -> str:
         name = name_of(requirement)

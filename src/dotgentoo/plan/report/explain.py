@@ -87,8 +87,7 @@ class _Explainer:
         elif isinstance(cause.node, Atom):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
-            is_python = any(flag.flag.startswith("python_targets_") for flag in cause.node.flags)
-            if is_python and owner is self._system.target:
+            if owner is self._system.target and self._is_for_python(cause.node):
                 remedy = f"dotgentoo add --missing takes it from PyPI; else {remedy}"
             if isinstance(owner, Source) and (newer := newer_than_repository(self._system, owner)):
                 lines.append(f"and {newer[0]}")
@@ -100,6 +99,11 @@ class _Explainer:
         error = refusal(self._system.project.cpv, lines, remedy, self._kind)
         error.packages = self._involved()
         return error
+
+    def _is_for_python(self, atom: Atom) -> bool:
+        versions = self._system.catalog.versions(atom.key)
+        is_distutils = any("distutils-r1" in source.inherited for source in versions[:1])
+        return is_distutils or any(each.flag.startswith("python_targets_") for each in atom.flags)
 
     def _involved(self) -> tuple[str, ...]:
         """Return the names on both sides of the cause, and from there up to the project."""
