@@ -1,12 +1,17 @@
 """What a project's own files say about it."""
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..util.text import UNDECODED, as_windows_1252, decode, read_bytes
 from .tree import Tree
+
+_MAX_FILES = 100_000
 
 
 @dataclass
@@ -28,12 +33,36 @@ class Facts:
     maintainer: tuple[str, str] | None = None
     #: What the user should check.
     doubts: list[str] = field(default_factory=list)
+    #: Paths that the build is known to use. The licences of their directories count.
+    used: set[str] = field(default_factory=set)
+    #: Whether all of its files are installed, so that the licences of all directories count.
+    is_installed_whole: bool = False
 
     def text(self, name: str | Path) -> str:
         """Of one of its files. Empty if that is absent, or lies outside the project."""
-        if not (path := self.top / name).resolve().is_relative_to(self.top.resolve()):
-            return ""
-        return decode(read_bytes(path, []) or b"")
+        return decode(read_bytes(self.top / name, []) or b"") if self.has(name) else ""
+
+    def has(self, name: str | Path) -> bool:
+        """Say whether a path exists, and lies inside the project."""
+        path = self.top / name
+        return os.path.exists(path) and path.resolve().is_relative_to(self.top.resolve())
+
+    @cached_property
+    def files(self) -> list[str]:
+        """List its files, level by level, without hidden directories."""
+        found: list[str] = []
+        directories = [""]
+        for directory in directories:
+            with suppress(OSError):
+                for entry in sorted(os.scandir(self.top / directory), key=lambda e: e.name):
+                    if not entry.is_dir(follow_symlinks=False):
+                        found.append(directory + entry.name)
+                    elif not entry.name.startswith("."):
+                        directories.append(f"{directory}{entry.name}/")
+            if len(found) + len(directories) > _MAX_FILES:
+                self.doubts.append(f"only the first {_MAX_FILES} of its files were looked at")
+                break
+        return found
 
     def readable(self, text: str, what: str) -> str:
         if UNDECODED.search(text):
@@ -64,6 +93,19 @@ class Recipe:
 
     def needs(self, variable: str, *lines: str) -> None:
         self.dependencies.setdefault(variable, []).extend(lines)
+
+
+def phase(name: str, *lines: str) -> str:
+    """Write a function of an ebuild."""
+    return "\n".join([f"{name}() {{", *(f"\t{line}" for line in lines), "}"])
+
+
+def version_key(version: str) -> tuple[int, ...]:
+    """Give a key by which plain versions sort, so that 1.2 equals 1.2.0."""
+    numbers = [int(part) for part in re.findall(r"\d{1,18}", first(r"^([\d.]+)", version))]
+    while numbers and not numbers[-1]:
+        numbers.pop()
+    return tuple(numbers)
 
 
 def first(pattern: str, text: str) -> str:

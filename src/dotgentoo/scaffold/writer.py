@@ -57,7 +57,8 @@ def _description(facts: Facts, name: str) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(plain(text), 78, break_on_hyphens=False)]
+    lines = textwrap.wrap(plain(text), 78, break_on_hyphens=False, break_long_words=False)
+    return [f"# {line}" for line in lines]
 
 
 def _dependencies(recipe: Recipe) -> Iterator[str]:
@@ -80,13 +81,17 @@ def _ebuild(facts: Facts, recipe: Recipe, name: str) -> str:
     terms += [f'IUSE="{" ".join(recipe.flags)}"'] * bool(recipe.flags)
     terms += recipe.variables
     terms += ['PROPERTIES="live"'] * recipe.is_live
-    terms += [] if facts.license else ['RESTRICT="bindist mirror"']
+    if not facts.license:
+        is_set = any(line.startswith("RESTRICT=") for line in terms)
+        terms.append('RESTRICT+=" bindist mirror"' if is_set else 'RESTRICT="bindist mirror"')
     doubts = [line for doubt in dict.fromkeys(facts.doubts) for line in _comment(f"Check: {doubt}")]
     unpack = ["src_unpack() {", *(f"\t{line}" for line in (*_UNPACK, *recipe.unpack)), "}"]
     unpack = unpack if recipe.unpacks else []
     calls = [block for block in recipe.blocks if "() {" not in block]
     phases = [block for block in recipe.blocks if block not in calls]
-    parts = (recipe.head, doubts, about, terms, _dependencies(recipe), calls, unpack)
+    early = [block for block in phases if block.startswith("pkg_pretend")]
+    phases = [block for block in phases if block not in early]
+    parts = (recipe.head, doubts, about, terms, _dependencies(recipe), calls, early, unpack)
     return "\n\n".join(filter(None, ["EAPI=8", *map("\n".join, parts), *phases])) + "\n"
 
 
@@ -158,5 +163,5 @@ def write_directory(
     if not facts.license:
         notify(f"found no licence, so LICENSE is {_UNLICENSED}")
     for remark in (*dict.fromkeys(facts.doubts), *recipe.comments):
-        notify(f"check: {remark}")
+        notify(f"check: {plain(remark)}")
     return [directory / relative for relative in files]
