@@ -1,4 +1,14 @@
-from dotgentoo.scaffold.libraries import is_build_tool, package_for_library
+import pytest
+
+from dotgentoo.scaffold.facts import Facts, Recipe
+from dotgentoo.scaffold.libraries import (
+    Need,
+    add_needs,
+    header,
+    is_build_tool,
+    package_for_library,
+    program,
+)
 from dotgentoo.scaffold.tree import Tree
 from tests.support.site import write
 
@@ -14,3 +24,28 @@ def test_a_shared_library_is_traced_to_its_package(tmp_path):
 def test_build_tools_are_told_from_libraries():
     assert is_build_tool("sys-devel/bison") and is_build_tool("dev-util/cmake")
     assert not is_build_tool("sys-libs/zlib")
+
+
+@pytest.mark.parametrize(
+    ("need", "expected"),
+    [
+        (Need("libisal", True), "dev-libs/isa-l:="),
+        (Need("libdeflate", True), "app-arch/libdeflate"),
+        (Need("libhwy", True), "dev-cpp/highway:="),
+        (Need("isa_l", True), "dev-libs/isa-l:="),
+        (Need("foo-2.0", True, "1.5"), ">=dev-libs/libfoo-1.5:="),
+        (header("gsl/gsl_rng.h"), "sci-libs/gsl:="),
+        (header("bzlib.h"), "app-arch/bzip2:="),
+    ],
+)
+def test_names_that_differ_from_the_packages(science_tree, tmp_path, need, expected):
+    add_needs(Facts(tmp_path, science_tree, "", ""), recipe := Recipe(), [need])
+    assert recipe.dependencies["DEPEND"] == [expected] and not recipe.comments
+
+
+def test_what_the_repository_lacks_is_named(science_tree, tmp_path):
+    needs = [Need("foo", True, "3"), Need("rare", True), program("odd"), header("sys/time.h")]
+    add_needs(facts := Facts(tmp_path, science_tree, "", ""), recipe := Recipe(), needs)
+    assert recipe.comments == ["Add to DEPEND and RDEPEND: rare", "Add to BDEPEND: odd"]
+    assert "no such version of dev-libs/libfoo" in facts.doubts[0]
+    assert "no package was found for the library rare" in facts.doubts[1]
