@@ -1,216 +1,236 @@
-"""From SPDX names and licence texts to the names that Gentoo uses."""
+"""Decides a project's LICENSE, from what it declares, its licence files and its notices."""
 
 import os
+import posixpath
 import re
-from collections.abc import Iterator, Mapping
-from itertools import chain, islice
-from pathlib import Path
+from collections import Counter
+from contextlib import suppress
 
+from ..util.text import decode, read_bytes
+from . import dep5
 from .facts import Facts
+from .license_names import all_in, from_expression, from_text
 
-#: For a repository that has no ``metadata/license-mapping.conf``.
-_SPDX = {
-    name.lower(): name
-    for name in """
-    0BSD AFL-2.1 AFL-3.0 Apache-1.1 Apache-2.0 CC-BY-3.0 CC-BY-4.0 CC-BY-SA-3.0 CC-BY-SA-4.0 CC0-1.0
-    CeCILL-B CeCILL-C curl EPL-1.0 EPL-2.0 EUPL-1.1 EUPL-1.2 HPND ISC MIT MIT-0 MPL-1.1 MPL-2.0
-    OFL-1.1 Unlicense
-    """.split()
-} | {
-    "apache-2.0 with llvm-exception": "Apache-2.0-with-LLVM-exceptions",
-    "artistic-2.0": "Artistic-2",
-    "bsd-2-clause": "BSD-2",
-    "bsd-3-clause": "BSD",
-    "bsd-4-clause": "BSD-4",
-    "bsl-1.0": "Boost-1.0",
-    "ncsa": "UoI-NCSA",
-    "psf-2.0": "PSF-2",
-    "wtfpl": "WTFPL-2",
-    "zlib": "ZLIB",
-}
-_GNU = re.compile(r"([AL]?GPL)[- ]?v?([23])(\.[01])?(-only|-or-later|\+)?", re.IGNORECASE)
-_GNU_TITLE = r"gnu (affero |lesser |library )?general public licen[cs]e"
-#: Of a text in lower case, with single spaces. At one place, the first that matches counts.
-_TEXTS = {
-    "Apache-2.0": r"apache (software )?license,? \(?(version |v)?2(\.0)?\b",
-    "MPL-2.0": r"mozilla public license,? (version |v\. )?2\.0",
-    "Boost-1.0": r"boost software license",
-    "CC0-1.0": r"cc0 1\.0",
-    "CC-BY-4.0": r"attribution 4\.0 international",
-    "PSF-2": r"python software foundation license version 2",
-    "Unlicense": r"free and unencumbered software",
-    "MIT": r"permission is hereby granted, free of charge, to any person obt|^(the )?mit licen",
-    "ISC": r"permission to use, copy, modify,? and(/or)? distribute this software for any purpose"
-    r" with or without fee is hereby granted, provided|^isc license",
-    "BSD-4": r"redistribution and use in source.{0,900}all advertising materials",
-    "BSD": r"redistribution and use in source.{0,1000}endorse or promote|^bsd 3-clause",
-    "BSD-2": r"redistribution and use in source and binary forms|^bsd 2-clause",
-    "ZLIB": r"altered source versions must be plainly marked",
-    "public-domain": r"placed? in(to)? the public domain",
-    "HPND": r"historical permission notice and disclaimer",
-}
+__all__ = ["from_expression", "from_text", "of_project"]
+
 _FILE_NAME = re.compile(r"(.*[_-])?(un)?licen[cs]es?([._-].*)?|copying.*|copyright(\.\w+)?", re.I)
-_SOURCE_NAME = re.compile(r".*\.(c|cc|cpp|cxx|f|f90|go|h|hpp|pl|py|rs|sh)|README.*", re.I)
-_OTHERS_CODE = re.compile(r"\..*|_?vendor.*|third.?party|extern.*|deps|contrib|m4|build-aux|gnulib")
-_NOT_BUILT = re.compile(r"\.|(build|docs?|examples?|node_modules|tests?|venv)/")
+_SOURCE_NAME = re.compile(r".*\.(c|cc|cpp|cxx|f|f\d\d|go|h|hpp|pl|py|pyx|rs|sh)", re.I)
+_OTHERS_CODE = re.compile(
+    r"(^|/)(_?vendor[^/]*|(third|3rd).?party|ext(ern[^/]*)?|deps|contrib|m4|build-aux|gnulib)/"
+)
+_NOT_BUILT = re.compile(r"(^|/)(build|debian[^/]*|docs?|examples?|node_modules|tests?|venv)/")
+_CHOICE = re.compile(
+    r"dual[- ]licen[cs]ed|licen[cs]ed under (the terms of )?either(?! version)|your choice of",
+    re.IGNORECASE,
+)
+_RESTRICTION = re.compile(
+    r"non-?commercial (use|purposes?|research)|not (be used )?for commercial"
+    r"|(academic|research|non-?profit) (use|purposes) only",
+    re.IGNORECASE,
+)
 _MAX_SOURCES = 200
-#: The words that no licence but GNU's own texts has so far down.
-_GNU_END = re.compile(r"end of terms and conditions|if the library as you received it")
+_MAX_LICENSE_FILES = 200
 
 
-def _one(name: str, mapping: Mapping[str, str]) -> str:
-    """KeyError for an unknown name."""
-    if known := mapping.get(name.lower()):
-        return known
-    if gnu := _GNU.fullmatch(name):
-        later = "+" if (gnu[4] or "").lower() in ("-or-later", "+") else ""
-        return f"{gnu[1].upper()}-{gnu[2]}{'.1' if gnu[3] == '.1' else ''}{later}"
-    plain = name.lower().removesuffix("+")
-    return mapping.get(plain) or _SPDX[plain]
+def _names(expression: str) -> list[str]:
+    return [word for word in expression.split() if word[0].isalnum()]
 
 
-def _any_of(tokens: list[str], mapping: Mapping[str, str]) -> str:
-    """Takes its tokens off the end of the list."""
-    alternatives: list[list[str]] = [[]]
-    while True:
-        if (token := tokens.pop()) == "(":
-            alternatives[-1].append(_any_of(tokens, mapping))
-            if tokens.pop() != ")":
-                raise KeyError(token)
-        else:
-            alternatives[-1].append(_one(token, mapping))
-        if not tokens or tokens[-1].upper() not in ("AND", "OR", "/"):
-            break
-        alternatives += [[]] * (tokens.pop().upper() != "AND")
-    texts = [" ".join(terms) for terms in alternatives]
-    grouped = (f"( {text} )" if " " in text else text for text in texts)
-    return f"|| ( {' '.join(grouped)} )" if texts[1:] else texts[0]
+def _lacks(expression: str, name: str) -> bool:
+    """Say whether a licence is new, whatever either says about later versions."""
+    return name.rstrip("+") not in {own.rstrip("+") for own in _names(expression)}
 
 
-def from_expression(expression: str, mapping: Mapping[str, str] | None = None) -> str | None:
-    """None unless all of it is understood. Cargo once wrote ``/`` for OR."""
-    pattern = r"[()/]|[^\s()/]+(?: WITH [^\s()/]+)?"
-    tokens = re.findall(pattern, " ".join(expression[:500].split()))[::-1]
-    try:
-        result = _any_of(tokens, mapping or {})
-    except (IndexError, KeyError):
-        return None
-    return None if tokens else result
+def _joined(expression: str, *others: str) -> str:
+    for other in others:
+        if any(_lacks(expression, name) for name in _names(other)):
+            expression = f"{expression} {other}".strip()
+    return expression
 
 
-def _gnu_in(text: str) -> Iterator[tuple[int, str]]:
-    """By a text's title, or by the notice that puts a program under it."""
-    number = r"(?:version |v)([23])(\.1)?"
-    later = r"(?:(\+)|.{0,80}?(?:(any later version|or later))|)"
-    patterns = (
-        rf"{_GNU_TITLE}[^.]{{0,90}}?{number}{later}",
-        rf"(?=version [23].{{0,20}} of the {_GNU_TITLE}){number}{later}",
-    )
-    for found in (found for pattern in patterns for found in re.finditer(pattern, text)):
-        kind = {"a": "AGPL", "l": "LGPL"}.get((found[1] or " ")[0], "GPL")
-        yield found.start(), f"{kind}-{found[2]}{found[3] or ''}{'+' * bool(found[4] or found[5])}"
+def _is_license_file(path: str) -> bool:
+    name = posixpath.basename(path)
+    return bool(_FILE_NAME.fullmatch(name)) and not _SOURCE_NAME.fullmatch(name)
 
 
-def _all_in(text: str) -> list[str]:
-    """In their order. Later ones are mostly those of bundled files."""
-    plain = " ".join(re.sub(r"(?m)^[ \t]*(#+|//+|/?\*+)", "", text[:100_000]).lower().split())
-    places: dict[int, str] = {}
-    for place, name in _gnu_in(plain):
-        places.setdefault(place, name)
-    for name, pattern in _TEXTS.items():
-        for found in re.finditer(pattern, plain):
-            places.setdefault(found.start(), name)
-    names = [places[place] for place in sorted(places)]
-    # These texts speak of GNU's licences, and GNU's give an example of a notice.
-    if names and (names[0] == "MPL-2.0" or _GNU_END.search(plain)):
-        names[1:] = [name for name in names[1:] if "GPL" not in name]
-    return list(dict.fromkeys(names))
+def _notice(facts: Facts, text: str) -> str | None:
+    tag = re.search(r"SPDX-License-Identifier:\s*([\w .+()-]*[\w+)])", text)
+    short = re.search(r"\bGNU ([AL]?GPL ?v?[23](\.1)?\+)|\b([AL]?GPL-[23]\.[01]-or-later)", text)
+    named = tag[1] if tag else (short[1] or short[3]).replace(" ", "") if short else ""
+    return from_expression(named, facts.tree.spdx_names) or from_text(text)
 
 
-def from_text(text: str) -> str | None:
-    return next(iter(_all_in(text)), None)
+def _readmes(facts: Facts, directory: str = "") -> list[str]:
+    paths = (path for path in facts.files if posixpath.dirname(path) == directory)
+    names = (path for path in paths if posixpath.basename(path).upper().startswith("README"))
+    return [facts.text(name)[:50_000] for name in names]
 
 
-def _in_sources(facts: Facts) -> Iterator[str]:
-    """The licence that each of the project's own files names at its top."""
-
-    def paths() -> Iterator[Path]:
-        for parent, directories, names in os.walk(facts.top):
-            directories[:] = sorted(
-                name for name in directories if not _OTHERS_CODE.fullmatch(name)
-            )
-            yield from (
-                Path(parent, name) for name in sorted(names) if _SOURCE_NAME.fullmatch(name)
-            )
-
-    for path in islice(paths(), _MAX_SOURCES):
-        text = facts.text(path)[: 50_000 if path.name.startswith("README") else 3000]
-        tag = re.search(r"SPDX-License-Identifier:\s*([\w .+()-]*[\w+)])", text)
-        short = re.search(r"\bGNU ([AL]?GPL ?v?[23](\.1)?\+)", text)
-        named = tag[1] if tag else short[1].replace(" ", "") if short else ""
-        if name := from_expression(named, facts.tree.spdx_names) or from_text(text):
-            yield name
+def _source_notices(facts: Facts, directory: str = "") -> dict[str, str]:
+    """Map each of a directory's own sources to the licence that it names at its top, if any."""
+    start = f"{directory}/".lstrip("/")
+    inner = [path.removeprefix(start) for path in facts.files if path.startswith(start)]
+    parts = tuple({f"{posixpath.dirname(path)}/" for path in inner if _is_license_file(path)})
+    sources = [
+        path
+        for path in inner
+        if _SOURCE_NAME.fullmatch(path)
+        and not (path.startswith(parts) or _OTHERS_CODE.search(path) or _NOT_BUILT.search(path))
+    ]
+    sample = sources[:: len(sources) // _MAX_SOURCES + 1]
+    return {path: _notice(facts, facts.text(start + path)[:3000]) or "" for path in sample}
 
 
-def _with_later_versions(facts: Facts, name: str) -> str:
+def _notices(facts: Facts, directory: str = "") -> list[str]:
+    in_readmes = (_notice(facts, text) for text in _readmes(facts, directory))
+    return [name for name in (*in_readmes, *_source_notices(facts, directory).values()) if name]
+
+
+def _with_later_versions(facts: Facts, name: str, directory: str = "") -> str:
     """GNU's texts leave it to the notice in each file whether later versions apply."""
-    if "GPL" not in name or name.endswith("+"):
+    if not re.fullmatch(r"[AL]?GPL-[\d.]+", name):
         return name
-    notices = list(_in_sources(facts))
+    notices = _notices(facts, directory)
     later, only = notices.count(f"{name}+"), notices.count(name)
-    if bool(later) == bool(only):
+    if bool(later) == bool(only) and not directory:
         facts.doubts.append(f"LICENSE is {name}+ if later versions may be used, and else {name}")
     return f"{name}+" if later > only else name
 
 
-def _from_files(facts: Facts) -> str:
-    names = [
-        facts.license_file,
-        *filter(_FILE_NAME.fullmatch, sorted(os.listdir(facts.top), key=len)),
-    ]
-    found = {n: known for n in filter(None, names) if (known := _all_in(facts.text(n)))}
-    firsts = list(dict.fromkeys(known[0] for known in found.values()))
-    if not firsts:
-        notices = list(_in_sources(facts))
-        facts.doubts += ["LICENSE is a guess from the notices in its files"] * bool(notices)
-        return max(notices, key=notices.count, default="")
+def _own_texts(facts: Facts) -> dict[str, str]:
+    """Read the licence files at its top, or else those of the checkout that it is a part of."""
+    names = sorted((f for f in facts.files if "/" not in f and _is_license_file(f)), key=len)
+    texts = {name: text for name in (facts.license_file, *names) if (text := facts.text(name))}
+    places = [facts.top, *facts.top.parents]
+    depth = next((n for n, place in enumerate(places) if os.path.lexists(place / ".git")), 0)
+    for level, place in enumerate(places[1 : depth + 1], 1):
+        with suppress(OSError):
+            texts = texts or {
+                "../" * level + name: decode(read_bytes(place / name, []) or b"")
+                for name in sorted(filter(_is_license_file, os.listdir(place)), key=len)
+            }
+    return texts
+
+
+def _from_dep5(facts: Facts, file: str, text: str) -> str | None:
+    """Take the licence of all files, and those of further files that are there and are built.
+
+    The result is None for a text in another format, and empty if the main licence is unknown.
+    """
+    terms = dep5.terms_in(text, facts.tree.spdx_names)
+    general = [entry for entry in terms if "*" in entry.patterns][-1:]
+    if not general:
+        return None
+    built = [path for path in facts.files if not _NOT_BUILT.search(path)]
+    further = [t for t in terms if "*" not in t.patterns and any(map(t.covers, built))]
+    result = ""
+    for entry in general + further:
+        if entry.license is None:
+            facts.doubts.append(f"Gentoo's name for the licence {entry.name[:60]!r} is not known")
+            continue
+        if result and _joined(result, entry.license) != result:
+            facts.doubts.append(f"{file} gives {entry.license} for {entry.patterns[0]}")
+        result = _joined(result, entry.license)
+    return result if general[0].license else ""
+
+
+def _from_reuse(facts: Facts) -> str:
+    """In the directory LICENSES, each file is named after a licence that is used."""
+    stems = (re.fullmatch(r"LICENSES/([^/]*?)(\.txt|\.md)?", path) for path in facts.files)
+    names = (from_expression(stem[1], facts.tree.spdx_names) for stem in stems if stem)
+    return _joined("", *filter(None, names))
+
+
+def _from_texts(facts: Facts, texts: dict[str, str]) -> str:
+    found = {file: names for file, text in texts.items() if (names := all_in(text))}
+    firsts = [names[0] for names in found.values()]
     # The LGPL comes with a copy of the GPL.
     is_lesser = any(name.startswith("LGPL") for name in firsts)
     firsts = [name for name in firsts if not (is_lesser and name.startswith("GPL"))]
-    own = [_with_later_versions(facts, name) for name in firsts]
-    if firsts[1:]:
+    own = _names(_joined("", *sorted(firsts, key=lambda name: not name.endswith("+"))))
+    for file, names in found.items():
+        is_permissive = not re.match(r"[AL]?GPL|CC", names[0])
+        if is_permissive and (words := _RESTRICTION.search(" ".join(texts[file].split()))):
+            facts.doubts.append(f"{file} resembles {names[0]}, but speaks of {words[0]!r}")
+        if _CHOICE.search(texts[file][:2000]) and names[1:]:
+            options = _names(_joined("", *names))
+            return f"|| ( {' '.join(_with_later_versions(facts, name) for name in options)} )"
+    result = " ".join(_with_later_versions(facts, name) for name in own)
+    if own[1:] and any(map(_CHOICE.search, _readmes(facts))):
+        return f"|| ( {result} )"
+    if own[1:]:
         facts.doubts.append(f"LICENSE has those of {', '.join(found)}; for a choice, write || ( )")
-    elif others := {f"{n} has {name}" for n, known in found.items() for name in known[1:]}:
-        facts.doubts.append(
-            f"{', '.join(sorted(others))} too; add it to LICENSE if it is installed"
-        )
-    return " ".join(own)
+    later = ((file, name) for file, names in found.items() for name in names[1:])
+    if others := sorted({f"{file} has {name}" for file, name in later if _lacks(result, name)}):
+        facts.doubts.append(f"{', '.join(others)} too; add it to LICENSE if it is installed")
+    return result
 
 
-def _note_further_files(facts: Facts, own: str) -> None:
-    """Parts of a project may have licences of their own."""
-    paths = chain.from_iterable(facts.top.glob(depth) for depth in ("*", "*/*", "*/*/*"))
-    files = (path.relative_to(facts.top) for path in paths if _FILE_NAME.fullmatch(path.name))
+def _from_files(facts: Facts) -> str:
+    texts = _own_texts(facts)
+    for file, text in texts.items():
+        if (name := _from_dep5(facts, file, text)) is not None:
+            return name
+    name = _from_texts(facts, texts) or _from_reuse(facts)
+    for file in (".reuse/dep5", "debian/copyright"):
+        name = name or _from_dep5(facts, file, facts.text(file)) or ""
+    if not name and (notices := _notices(facts)):
+        facts.doubts.append("LICENSE is a guess from the notices in its files")
+        return max(notices, key=notices.count)
+    return name
+
+
+def _with_notices(facts: Facts, own: str) -> str:
+    """Add a licence that most of the sources name, and tell of those that a few do."""
+    notices = _source_notices(facts)
+    rare = []
+    for name, count in Counter(filter(None, notices.values())).most_common():
+        if (joined := _joined(own, name)) != own and count * 2 > len(notices):
+            facts.doubts.append(f"LICENSE has {name} too, because most of the sources name it")
+            own = joined
+        elif joined != own:
+            rare.append(f"{next(path for path in notices if notices[path] == name)} names {name}")
+    if rare:
+        facts.doubts.append(f"{', '.join(rare)}; add to LICENSE those of what is installed")
+    return own
+
+
+def _with_parts(facts: Facts, own: str) -> str:
+    """Add the licences of the directories that the build uses, and tell of the others."""
     said = " ".join(facts.doubts)
-    known = {name.rstrip("+") for name in own.split()}
+    files = [f for f in facts.files if _is_license_file(f) and not _NOT_BUILT.search(f)]
     others: dict[str, str] = {}
-    for file in sorted(f for f in islice(files, _MAX_SOURCES) if not _NOT_BUILT.match(str(f))):
-        if (name := from_text(text := facts.text(file))) and name.rstrip("+") not in known:
+    for file in files[:_MAX_LICENSE_FILES]:
+        text, directory = facts.text(file), posixpath.dirname(file)
+        name = None if dep5.terms_in(text, {}) else from_text(text)
+        is_used = any(f"{path}/".startswith(f"{directory}/") for path in facts.used)
+        is_copy = name and name.startswith("GPL") and any("LGPL" in n for n in _names(own))
+        if not name:
+            if own and text and not directory and not dep5.terms_in(text, {}):
+                others[file] = f"{file} may have other terms"
+        elif directory and (is_used or facts.is_installed_whole):
+            if _lacks(own, name):
+                own = _joined(own, name := _with_later_versions(facts, name, directory))
+                facts.doubts.append(f"LICENSE has {name} for {directory}")
+        elif directory or not is_copy:
             others.setdefault(name, f"{file} has {name}")
-        elif own and text and not name and not file.parent.name:
-            others[str(file)] = f"{file} may have other terms"
-    if notes := [note for name, note in others.items() if name not in said]:
+    if notes := [note for name, note in others.items() if name not in said and _lacks(own, name)]:
         facts.doubts.append(f"{', '.join(notes)}; add to LICENSE those of what is installed")
+    return own
 
 
 def of_project(facts: Facts) -> str:
     declared = facts.declared_license
     name = from_expression(declared, facts.tree.spdx_names) or _from_files(facts)
-    name = name or from_text(declared) or ""
-    _note_further_files(facts, name)
-    unknown = [w for w in name.split() if w[0].isalnum() and not facts.tree.has(f"licenses/{w}")]
+    if name := name or from_text(declared) or "":
+        name = _with_notices(facts, name)
+    # The licence of a part says nothing about a project that has none.
+    name = _with_parts(facts, name) if name else ""
+    unknown = [word for word in _names(name) if not facts.tree.has(f"licenses/{word}")]
     if unknown and facts.tree.has("licenses"):
         facts.doubts.append(f"the repository has no licence {unknown[0]}")
     if declared and not name:
         facts.doubts.append(f"Gentoo's name for the licence {declared[:60]!r} is not known")
+    elif not name and (texts := _own_texts(facts)):
+        facts.doubts.append(f"the terms in {', '.join(texts)} are not those of a known licence")
     return name
