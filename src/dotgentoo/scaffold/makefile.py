@@ -2,8 +2,11 @@
 
 import re
 
+from . import submodules
 from .facts import Facts, Recipe
-from .libraries import Need, add_needs, modules_in
+from .libraries import add_needs
+from .make_reader import MakeReader, lines_of
+from .survey import surveyed
 
 _PREFIX_NAMES = ["PREFIX", "prefix"]
 _INSTALL_PROGRAMS = """\
@@ -16,9 +19,15 @@ _INSTALL_PROGRAMS = """\
 	done
 	[[ -d ${ED}/usr/bin ]] || die "make built no program; say in src_install what to install"\
 """
+_WITH_DIRECTORIES = """\
+	# The install target expects its directories to exist.
+	dodir /usr/{{bin,include,lib,share/man/man1}}
+{}
+	find "${{ED}}" -mindepth 1 -type d -empty -delete || die\
+"""
 
 
-def _make_phases(makefile: str) -> list[str]:
+def _make_phases(makefile: str, install_commands: str) -> list[str]:
     has_target = re.search(r"(?m)^(?:[^\s:=#]+ +)*install(?: [^:=]*)?:(?!=)|^-?include ", makefile)
     named = [name for name in _PREFIX_NAMES if re.search(rf"\b{name}\b", makefile)]
     has_parts = re.search(r"(?m)^-?include |\$[({]MAKE[)}]", makefile)
@@ -34,19 +43,16 @@ def _make_phases(makefile: str) -> list[str]:
     else:
         # Such a target, if there is one, would write to the live system.
         install = _INSTALL_PROGRAMS
+    makes_directories = re.search(r"mkdir|MKDIR|\s-\w*[dD]\b", install_commands)
+    if install != _INSTALL_PROGRAMS and install_commands and not makes_directories:
+        install = _WITH_DIRECTORIES.format(install)
     return [*phases, f"src_install() {{\n{install}\n\teinstalldocs\n}}"]
 
 
 def recipe(facts: Facts) -> Recipe:
-    text = facts.text(facts.build_file)
-    result = Recipe(blocks=_make_phases(text))
-    needs: list[Need] = []
-    depth = 0
-    for line in re.sub(r"(?m)#.*", "", text).split("\n"):
-        depth += bool(re.match(r"\s*ifn?(eq|def)\b", line)) - bool(re.match(r"\s*endif\b", line))
-        for asked in re.findall(r"(?:pkg-config|PKG_?CONFIG[)}])((?: +[\w.+-]+)+)", line):
-            needs += modules_in(
-                re.sub(r" --?[\w-]+", "", asked), depth == 0 and "--exists" not in asked
-            )
-    add_needs(facts, result, needs)
+    survey = surveyed(MakeReader, facts)
+    text = "\n".join(lines_of(facts.text(facts.build_file)))
+    result = Recipe(blocks=_make_phases(text, "\n".join(survey.install_commands)))
+    add_needs(facts, result, survey.needs)
+    submodules.add_check(facts, result)
     return result
