@@ -47,5 +47,8 @@ def test_what_the_repository_lacks_is_named(science_tree, tmp_path):
     needs = [Need("foo", True, "3"), Need("rare", True), program("odd"), header("sys/time.h")]
     add_needs(facts := Facts(tmp_path, science_tree, "", ""), recipe := Recipe(), needs)
     assert recipe.comments == ["Add to DEPEND and RDEPEND: rare", "Add to BDEPEND: odd"]
-    assert "no such version of dev-libs/libfoo" in facts.doubts[0]
-    assert "no package was found for the library rare" in facts.doubts[1]
+    assert "dev-libs/libfoo is taken for foo by its name alone" in facts.doubts[0]
+    assert "no such version of dev-libs/libfoo" in facts.doubts[1]
+    assert "no package was found for the library rare" in facts.doubts[2]
+    add_needs(facts, Recipe(), [Need("netcdf", True)])
+    assert "no repository has sci-libs/netcdf for the library netcdf" in facts.doubts[-1]

@@ -16,6 +16,7 @@ from .tree import Tree
 _LIBRARY_CATEGORY = re.compile(r"\w+-libs|dev-cpp")
 #: Of these, only the fields of science and the packages named lib* are taken for libraries.
 _FURTHER_KEY = re.compile(r"sci-\w+/.*|(app-(arch|crypt|text)|dev-(db|util)|(net|sys)-\w+)/lib.*")
+_TOOL_CATEGORY = r"app-(arch|text)|dev-(build|lang|util|vcs)|sys-(apps|devel)"
 _SYSTEM_HEADER = re.compile(r"(arpa|asm|bits|linux|net|netinet|sys)/.*|std\w+\.h|\w*intrin\.h|\w+")
 
 Kind = Literal["library", "header", "program"]
@@ -93,44 +94,50 @@ def _libraries_of(tree: Tree) -> dict[str, list[str]]:
     return further | usual
 
 
-def _candidates(tree: Tree, need: Need) -> tuple[list[str], str]:
-    """List the atoms that it may mean, with their variable. Just one is an answer."""
+def _spellings(need: Need) -> list[str]:
+    """List the names under which it may be known, the likeliest first."""
     kind, name = need.key
     if kind == "header":
         stem = re.split(r"[/.]", name)[0]
-        listed = known("headers").get(name) or known("headers").get(f"{stem}/")
-        if not (listed or need.is_required or stem in known("libraries")):
-            return [], "DEPEND"
-        name = listed or stem
-    is_tool = kind == "program" or (kind == "library" and name in known("tools"))
-    names = known("tools" if is_tool else "libraries")
+        name = known("headers").get(name) or known("headers").get(f"{stem}/") or stem
     # Modules often carry the version of their interface, as in libxml-2.0.
-    spellings = [name, name.removeprefix("lib"), f"lib{name}", re.sub(r"-[\d.]+$", "", name)]
-    if name.startswith("boost_"):
-        spellings.append("boost")
-    if listed := next(filter(None, map(names.get, spellings)), None):
-        found = [text for text in listed.split() if tree.has(atom(text).key)][:1]
-    elif is_tool:
-        found = [key for key in tree.keys if re.fullmatch(_tool_key(name), key)]
-    else:
-        keys = next(filter(None, (_libraries_of(tree).get(_bare(s)) for s in spellings)), [])
-        found = [f"{key}:=" for key in keys]
-    return found, "BDEPEND" if is_tool else "DEPEND"
+    names = [name, name.removeprefix("lib"), f"lib{name}", re.sub(r"-[\d.]+$", "", name)]
+    return names + ["boost"] * name.startswith("boost_")
 
 
-def _tool_key(name: str) -> str:
-    return rf"(app-(arch|text)|dev-(build|lang|util|vcs)|sys-(apps|devel))/{re.escape(name)}"
+def _is_tool(need: Need) -> bool:
+    return need.kind == "program" or (need.kind == "library" and need.key[1] in known("tools"))
+
+
+def _listed(need: Need) -> str:
+    """Give the atoms that the table has for it, if any."""
+    names = known("tools" if _is_tool(need) else "libraries")
+    return next(filter(None, map(names.get, _spellings(need))), "")
+
+
+def _candidates(tree: Tree, need: Need) -> list[str]:
+    """List the atoms that it may mean. Just one is an answer."""
+    if listed := _listed(need):
+        return [text for text in listed.split() if tree.has(atom(text).key)][:1]
+    if _is_tool(need):
+        pattern = re.compile(rf"({_TOOL_CATEGORY})/{re.escape(need.key[1])}")
+        return list(filter(pattern.fullmatch, tree.keys))
+    # Most checks for headers are about the libc.
+    if need.kind == "header" and not need.is_required:
+        return []
+    found = (_libraries_of(tree).get(_bare(name)) for name in _spellings(need))
+    return [f"{key}:=" for key in next(filter(None, found), [])]
 
 
 def _atom_for(tree: Tree, need: Need) -> tuple[str, str] | None:
     """With its variable, and with its least version if a release has that."""
-    candidates, variable = _candidates(tree, need)
+    candidates = _candidates(tree, need)
     if len(candidates) != 1:
         return None
     found = candidates[0]
     if _has_bound(need, found) and not _is_too_old(tree, need, found):
         found = found.replace(key := atom(found).key, f">={key}-{need.at_least}")
-    return found, variable
+    return found, "BDEPEND" if _is_tool(need) else "DEPEND"
 
 
 def _has_bound(need: Need, text: str) -> bool:
@@ -158,8 +165,8 @@ def resembles(tree: Tree, need: Need, source: str) -> bool:
         return False
     ours, theirs = _bare(need.name), _bare(name)
     is_part = min(len(ours), len(theirs)) > 2 and (ours in theirs or theirs in ours)
-    packages = _candidates(tree, need)[0]
-    return ours == theirs or is_part or [] != packages == _candidates(tree, linked(name))[0]
+    packages = _candidates(tree, need)
+    return ours == theirs or is_part or [] != packages == _candidates(tree, linked(name))
 
 
 def package_for_library(tree: Tree, soname: str) -> str | None:
@@ -191,6 +198,8 @@ def _atoms(facts: Facts, needs: Iterable[Need]) -> dict[tuple[str, str], tuple[s
         if need.is_required and (found := _atom_for(facts.tree, need)):
             package = atom(found[0])
             atoms[package.key, f"{package.slot}{package.use}"] = found
+            if not _listed(need):
+                facts.doubts.append(f"{package.key} is taken for {need.name} by its name alone")
             if _is_too_old(facts.tree, need, found[0]):
                 facts.doubts.append(
                     f"it asks for {need.name} {need.at_least}, "
@@ -200,13 +209,14 @@ def _atoms(facts: Facts, needs: Iterable[Need]) -> dict[tuple[str, str], tuple[s
 
 
 def _explain_unknown(facts: Facts, need: Need) -> None:
-    if candidates := _candidates(facts.tree, need)[0]:
+    if candidates := _candidates(facts.tree, need):
         keys = " or ".join(atom(text).key for text in candidates)
         facts.doubts.append(f"the {need.kind} {need.name} may be {keys}")
     elif facts.tree.has("profiles"):
+        listed = _listed(need).split()
+        reason = f"no repository has {atom(listed[0]).key}" if listed else "no package was found"
         facts.doubts.append(
-            f"no package was found for the {need.kind} {need.name}, "
-            "so the build fails unless the host has it"
+            f"{reason} for the {need.kind} {need.name}, so the build fails unless the host has it"
         )
 
 
