@@ -28,6 +28,8 @@ def atoms(recipe):
             },
             "sys-libs/zlib:=",
         ),
+        ({"Makefile": f"A = z\nLIBS = $(addprefix -l,$(A))\n{LINK}"}, "sys-libs/zlib:="),
+        ({"Makefile": "include $(patsubst %,%.mk,a)\np:", "a.mk": "LDLIBS=-lz"}, "sys-libs/zlib:="),
         ({"Makefile": f"ifdef PNG\nLIBS += -lpng\nendif\n{LINK}"}, ""),
         ({"Makefile": f"LIBS = -L. -lfoo\n{LINK}libfoo.a: a.o\n"}, ""),
         (

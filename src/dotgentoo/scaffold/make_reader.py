@@ -9,6 +9,7 @@ from .facts import Facts
 from .libraries import Need, known, linked, linked_in, modules_in, program
 from .survey import MAX_NESTING, UNKNOWN, Survey, Truth, all_true, bounded, negation
 
+_MAX_TEXT = 200_000
 NAMES = ("GNUmakefile", "makefile", "Makefile")
 _ASSIGNMENT = re.compile(r"(?:(?:override|export)\s+)*([^\s:=+?!]+)\s*(::?|[+?!]|)=\s*(.*)")
 _RULE = re.compile(r"((?:[^:$]|\$[({][^)}]*[)}])+?)::?(?!=)([^;]*)(?:;(.*))?")
@@ -44,6 +45,16 @@ def lines_of(text: str) -> Iterator[str]:
             yield line
 
 
+def _substituted(pattern: str, replacement: str, text: str) -> str:
+    """Do what Make's ``patsubst`` does."""
+    matches = re.compile(re.escape(pattern.strip()).replace("%", "(.*)", 1) + "()").fullmatch
+    words = text.split()
+    if len(words) * len(replacement) > _MAX_TEXT:
+        return UNKNOWN
+    results = (replacement.replace("%", m[1], 1) if (m := matches(w)) else w for w in words)
+    return " ".join(result.strip() for result in results)
+
+
 class _Makefile:
     """One Makefile with the files that it includes."""
 
@@ -61,6 +72,11 @@ class _Makefile:
             return "Linux" if rest.strip() in ("uname", "uname -s") else UNKNOWN
         if name == "strip":
             return rest.strip()
+        if name in ("addprefix", "addsuffix") and "," in rest:
+            part, _, text = rest.partition(",")
+            return _substituted("%", f"{part}%" if name == "addprefix" else f"%{part}", text)
+        if name == "patsubst" and rest.count(",") == 2:
+            return _substituted(*rest.split(","))
         if name in ("findstring", "filter") and UNKNOWN not in rest and "%" not in rest:
             sought, _, text = (part.strip() for part in rest.partition(","))
             words = [word for word in text.split() if word in sought.split()]
@@ -206,11 +222,13 @@ class MakeReader(Survey):
         # A test for something, or a choice, does not make it necessary.
         is_choice = re.search(r"--exists|--atleast|\|\||\$[({]if\b|\bif\b", text.text)
         is_required = text.is_certain and not is_choice
+        # The flags within variables are noted with those, but functions make new ones.
+        own = plain if re.search(r"(addprefix|patsubst %,) *-l", text.text) else ""
         needs: list[Need] = []
         for asked in _PKG_CONFIG.findall(text.text):
             needs += modules_in(re.sub(r" --?[\w-]+", "", asked), is_required)
         if not re.match(r"[\s@+-]*(echo|printf|ls|grep|wc|test)\b", plain):
-            needs += [linked(name, is_required) for name in linked_in(text.text)]
+            needs += [linked(name, is_required) for name in linked_in(f"{text.text} {own}")]
         for name in re.findall(r"(?:shell |`)([\w-]+)-config\b", text.text):
             needs += [linked(name, is_required)] * (name != "pkg")
         for need in needs:
