@@ -1,5 +1,7 @@
 import pytest
 
+from dotgentoo.scaffold.gathering import gather
+
 WRAP = "[wrap-git]\nurl = https://example.org/rare\nrevision = v1\n"
 OPTIONS = """
 option('png', type: 'boolean', value: false)
@@ -76,3 +78,14 @@ def test_tests_become_a_flag(examine):
 def test_what_is_not_understood_is_said(examine, text):
     doubt = examine({"meson.build": text})[0].doubts[0]
     assert "was not read" in doubt or "limit of 80" in doubt
+
+
+@pytest.mark.parametrize("more", [{}, {".gitmodules": "path = vendor"}])
+def test_cmake_is_taken_if_meson_lacks_a_file(examine, more):
+    files = {"meson.build": "project('p')\nfiles('vendor/a.c')", "CMakeLists.txt": "project(q)"}
+    facts, recipe = examine(files | more)
+    assert (facts.build, facts.name, recipe.head) == ("cmake", "q", ["inherit cmake"])
+    assert facts.doubts[0].startswith("CMake builds it, since meson.build needs vendor")
+    chosen, recipe = gather(facts.top, "meson", facts.tree)
+    assert recipe.head == ["inherit meson"] and "it cannot be built" in " ".join(chosen.doubts)
+    assert examine(files | more | {"vendor/a.c": ""})[0].build == "meson"

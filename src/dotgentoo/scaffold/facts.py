@@ -12,6 +12,8 @@ from ..util.text import UNDECODED, as_windows_1252, decode, read_bytes
 from .tree import Tree
 
 _MAX_FILES = 100_000
+#: How the doubt starts that names further build systems. There is none after --build-system.
+_OFFER = "it can also be built with"
 
 
 @dataclass
@@ -63,6 +65,12 @@ class Facts:
                 self.doubts.append(f"only the first {_MAX_FILES} of its files were looked at")
                 break
         return found
+
+    def instead(self, build: str, build_file: str) -> "Facts | None":
+        """Give fresh facts for another build system, if the user has been offered that one."""
+        offers = (doubt for doubt in self.doubts if doubt.startswith(_OFFER))
+        is_offered = any(build in re.findall(r"\w+", offer) for offer in offers)
+        return Facts(self.top, self.tree, build, build_file) if is_offered else None
 
     def readable(self, text: str, what: str) -> str:
         if UNDECODED.search(text):

@@ -1,5 +1,6 @@
 """The ebuilds of projects that are built by Meson, CMake or autotools."""
 
+import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -79,9 +80,35 @@ def _configure(system: str, array: str, arguments: list[str]) -> list[str]:
     return [phase("src_configure", *lines, f"{system}_src_configure")] if arguments else []
 
 
+def _missing_file(facts: Facts) -> str:
+    """Find a path that Meson would stop at, because it is not there."""
+    missing = (path for path in sorted(facts.used) if not os.path.exists(facts.top / path))
+    return next(missing, "")
+
+
+def _with_cmake(facts: Facts, reason: str) -> Recipe | None:
+    """Turn to CMake, if the project has that too and the user has not chosen."""
+    if (other := facts.instead("cmake", "CMakeLists.txt")) is None:
+        return None
+    recipe = cmake(other)
+    if submodules.absent(other, other.used):
+        return None
+    other.doubts.insert(0, f"CMake builds it, since meson.build needs {reason}, which is absent")
+    vars(facts).update(vars(other))
+    return recipe
+
+
 def meson(facts: Facts) -> Recipe:
     recipe = Recipe(["inherit meson"])
     plain, tested = _surveys(MesonReader, facts, recipe)
+    # Of two build systems, projects often keep only one in order.
+    absent, missing = submodules.absent(facts, facts.used), _missing_file(facts)
+    if (absent or missing) and (other := _with_cmake(facts, [*absent, missing][0])):
+        return other
+    if missing and not absent:
+        facts.doubts.append(
+            f"it cannot be built, since meson.build needs {missing}, which is absent"
+        )
     facts.name = plain.name * (UNKNOWN not in plain.name)
     facts.declared_license = " AND ".join(
         f"({text})" if " " in text and plain.licenses[1:] else text

@@ -4,7 +4,7 @@ import os
 import posixpath
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from .facts import Facts, Recipe, phase
 from .make_reader import lines_of
@@ -30,6 +30,10 @@ def _submodules(facts: Facts) -> Iterator[str]:
                 yield path
 
 
+def _holding(facts: Facts, used: Collection[str]) -> list[str]:
+    return [p for p in _submodules(facts) if any(f"{u}/".startswith(f"{p}/") for u in used)]
+
+
 def _command(paths: list[str]) -> str:
     outermost = [p for p in paths if not any(p.startswith(f"{other}/") for other in paths)]
     return f"git submodule update --init --recursive -- {shlex.join(outermost)}"
@@ -42,16 +46,20 @@ def _named_in_makefiles(facts: Facts, paths: list[str]) -> set[str]:
     return {path for path in paths if re.search(rf"(?<![\w/.-]){re.escape(path)}/", text)}
 
 
+def absent(facts: Facts, used: Collection[str]) -> list[str]:
+    """List the submodules that hold one of some paths, and are not checked out."""
+    return [path for path in _holding(facts, used) if _is_empty(facts, path)]
+
+
 def add_check(facts: Facts, recipe: Recipe) -> None:
     """Check in ``pkg_pretend`` for the submodules that hold a path in ``facts.used``."""
     paths = list(_submodules(facts))
     if facts.build == "autotools":
         facts.used |= _named_in_makefiles(facts, paths)
-    needed = [p for p in paths if any(f"{used}/".startswith(f"{p}/") for used in facts.used)]
-    if any(_is_empty(facts, path) for path in needed):
-        absent = ", ".join(path for path in needed if _is_empty(facts, path))
+    needed = _holding(facts, facts.used)
+    if lacking := ", ".join(absent(facts, facts.used)):
         facts.doubts.append(
-            f"it cannot be built, since these submodules are not checked out: {absent}. "
+            f"it cannot be built, since these submodules are not checked out: {lacking}. "
             f"Run {_command(needed)}, then remove .gentoo and run init again, so that it reads them"
         )
     # A path without a directory is a leftover in .gitmodules.
