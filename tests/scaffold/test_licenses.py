@@ -73,6 +73,7 @@ License: Ours
         ),
         ({"LICENSES/MIT.txt": MIT, "LICENSES/CC-BY-4.0.txt": ""}, "CC-BY-4.0 MIT", ""),
         ({"LICENSE": f"{MIT} for non-commercial\npurposes"}, "MIT", "speaks of 'non-commercial"),
+        ({"LICENSE": "! It is under the Apache 2.0 Open Source License."}, "Apache-2.0", ""),
         ({"LICENSE": "Ask us first."}, "", "not those of a known licence"),
     ],
 )

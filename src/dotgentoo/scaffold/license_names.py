@@ -28,7 +28,8 @@ _COMMENT_MARK = r"(?m)^[ \t]*(#+|//+!?|/?\*+|![!>]*|%+|;+|>)|^[cC](?!\S)"
 _GNU_TITLE = r"gnu (affero |lesser |library )?general public licen[cs]e"
 #: Of a text in lower case, with single spaces. At one place, the first that matches counts.
 _TEXTS = {
-    "Apache-2.0": r"apache (software )?license,? \(?(version |v)?2(\.0)?\b",
+    "Apache-2.0": r"apache (software )?license,? \(?(version |v)?2(\.0)?\b"
+    r"|under the apache[ -]2\.0\b",
     "MPL-2.0": r"mozilla public license,? (version |v\. )?2\.0",
     "Boost-1.0": r"boost software license",
     "CC0-1.0": r"cc0 1\.0",
@@ -55,6 +56,7 @@ _TEXTS = {
     "BSD-2": r"redistribution and use in source and binary forms|^bsd 2-clause",
     "ZLIB": r"altered source versions must be plainly marked",
     "public-domain": r"placed? in(to)? the public domain|public domain notice",
+    "UCAR-Unidata": r"the names ucar and/or unidata, however, may not",
     "HPND": r"historical permission notice and disclaimer",
 }
 _CREATIVE_COMMONS = re.compile(
