@@ -44,6 +44,7 @@ def atoms(recipe):
             "find_package(BISON)\nfind_package(FLEX)\nBISON_TARGET(p a.y a.c)\nFLEX_TARGET(l a.l b.c)",
             "sys-devel/bison sys-devel/flex",
         ),
+        ("find_package(Any NAMES rare GSL REQUIRED)", "sci-libs/gsl:="),
         ("enable_language(Fortran)", "virtual/fortran"),
         ("cmake_minimum_required(VERSION 3.28...3.30)", ">=dev-build/cmake-3.28"),
         (

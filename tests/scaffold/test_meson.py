@@ -33,6 +33,7 @@ def atoms(recipe):
             "sys-devel/bison sys-devel/flex",
         ),
         ("if host_machine.system() not in ['linux']\ndependency('libpng')\nendif", ""),
+        ("subproject('absent', required: false)", ""),
         ("subdir_done()\ndependency('libpng')", ""),
         ("executable('p', link_args: ['-lisal'], install: true)", "dev-libs/isa-l:="),
     ],

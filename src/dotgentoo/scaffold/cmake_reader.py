@@ -113,6 +113,12 @@ class CMakeReader(CMakeLanguage):
     def _find_package(self, name: str, words: list[str]) -> None:
         version = first(r"^(\d[\d.]*?)(?:\.\.\.|$)", "".join(words[:1]))
         need = Need(name, "REQUIRED" in words, version, by_pkg_config=False)
+        if "NAMES" in words:
+            names = takewhile(
+                lambda w: not _KEYWORD.fullmatch(w), words[words.index("NAMES") + 1 :]
+            )
+            others = (need._replace(name=other) for other in (*names, name))
+            need = next((other for other in others if is_packaged(self.facts.tree, other)), need)
         if name.lower() == "pkgconfig":
             need = program("pkg-config", self.facts.tree.has("virtual/pkgconfig"))
         flags = f"{name}_FOUND", f"{name.upper()}_FOUND"

@@ -220,7 +220,9 @@ class MesonReader(MesonLanguage):
             case "dependency", _:
                 return self._dependency(texts, named)
             case "subproject", [subproject] if self._is_required(named) is not None:
-                self._subproject(subproject, named.get("default_options", []))
+                is_there = subproject in self._wraps or self.facts.has(self._place_of(subproject))
+                if is_there or self._is_required(named):
+                    self._subproject(subproject, named.get("default_options", []))
             case "find_program", _:
                 return self._find_program(texts, named)
             case "declare_dependency", _:

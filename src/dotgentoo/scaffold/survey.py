@@ -233,7 +233,8 @@ def surveyed(kind: type[_S], facts: Facts, with_tests: bool = False) -> _S:
     survey.needs = [
         need
         for need in survey.needs
-        if need.is_required or not any(resembles(facts.tree, need, d) for d in survey.downloads)
+        if not any(resembles(facts.tree, need, name) for name in survey.downloads)
+        or (need.is_required and is_packaged(facts.tree, need))
     ]
     if not with_tests:
         facts.doubts += survey.doubts
