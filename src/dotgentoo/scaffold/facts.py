@@ -12,8 +12,6 @@ from ..util.text import UNDECODED, as_windows_1252, decode, read_bytes
 from .tree import Tree
 
 _MAX_FILES = 100_000
-#: How the doubt starts that names further build systems. There is none after --build-system.
-_OFFER = "it can also be built with"
 
 
 @dataclass
@@ -35,6 +33,8 @@ class Facts:
     maintainer: tuple[str, str] | None = None
     #: What the user should check.
     doubts: list[str] = field(default_factory=list)
+    #: Further build systems that it has files for. There are none after --build-system.
+    alternatives: list[str] = field(default_factory=list)
     #: Paths that the build is known to use. The licences of their directories count.
     used: set[str] = field(default_factory=set)
     #: Whether all of its files are installed, so that the licences of all directories count.
@@ -68,8 +68,7 @@ class Facts:
 
     def instead(self, build: str, build_file: str) -> "Facts | None":
         """Give fresh facts for another build system, if the user has been offered that one."""
-        offers = (doubt for doubt in self.doubts if doubt.startswith(_OFFER))
-        is_offered = any(build in re.findall(r"\w+", offer) for offer in offers)
+        is_offered = build in self.alternatives
         return Facts(self.top, self.tree, build, build_file) if is_offered else None
 
     def readable(self, text: str, what: str) -> str:

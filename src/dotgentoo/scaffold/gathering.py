@@ -23,7 +23,7 @@ _SIGNS = {
     "CMakeLists.txt": "cmake",
     **dict.fromkeys(("configure.ac", "configure.in", "configure"), "autotools"),
     "Cargo.toml": "cargo",
-    "go.mod": "go",
+    **dict.fromkeys(("go.mod", "go.work"), "go"),
     **dict.fromkeys(("setup.py", "setup.cfg"), "pyproject"),
     **dict.fromkeys(("GNUmakefile", "makefile", "Makefile"), "make"),
     **dict.fromkeys(analysis.FILES, "analysis"),
@@ -153,6 +153,7 @@ def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
     if not shown:
         facts.doubts.append(f"there is no {facts.build_file}; set S to the directory that has it")
     if others := sorted({system for system, _ in shown} - {facts.build, "make", "analysis"}):
+        facts.alternatives = others
         facts.doubts.append(f"it can also be built with {', '.join(others)}; see --build-system")
     recipe = _RECIPES[facts.build](facts)
 
