@@ -119,3 +119,14 @@ def test_an_r_package_is_told_what_to_write(tmp_path):
     project = write(tmp_path / "p", {"DESCRIPTION": "Package: stats2\n", "configure": ""})
     said = cli("init", project, status=2).stderr
     assert "R package" in said and "R CMD INSTALL" in said and not (project / ".gentoo").exists()
+
+
+def test_shell_runs_an_edited_script_without_building_again(study):
+    study.index.wheel("arrays", "1")
+    study.init("arrays\n")
+    study.run("add", "--missing")
+    for word in ("first", "second"):
+        write(study.top, {"plot.py": f"import arrays; print({word!r}, arrays.version)", word: ""})
+        result = study.run("shell", "--", "python3", "plot.py")
+        assert result.stdout == f"{word} 1\n"
+        assert (">>> Building" in result.stderr) == (word == "first")

@@ -13,7 +13,7 @@ from ..format.generated import Mark
 from ..repos.base import host_arch
 from ..scaffold.requirements import Provider, compat_words, dependency_lines, name_of
 from ..scaffold.versions import gentoo_version
-from ..scaffold.writer import plain, quoted
+from ..scaffold.writer import metadata_document, plain, quoted
 from ..util.locations import shipped
 from .downloads import Downloads
 from .selection import Need, Package
@@ -219,7 +219,7 @@ class Writer:
             for extra in extras:
                 etree.SubElement(use, "flag", name=extra).text = f"Install the extra {extra}"
         etree.SubElement(etree.SubElement(root, "upstream"), "remote-id", type="pypi").text = name
-        return metadata_text(root)
+        return metadata_document(root)
 
     def files(self) -> dict[str, str]:
         """Return every file by its path in the repository. An ebuild follows what it needs."""
@@ -233,10 +233,3 @@ class Writer:
                 stem = f"{key.partition('/')[2]}-{gentoo_version(package.version)}"
                 files[f"{key}/{stem}.ebuild"] = self._ebuild(package)
         return files
-
-
-def metadata_text(root: etree._Element) -> str:
-    etree.indent(root, "\t")
-    doctype = '<!DOCTYPE pkgmetadata SYSTEM "https://www.gentoo.org/dtd/metadata.dtd">'
-    body: str = etree.tostring(root, encoding="unicode", doctype=doctype)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'

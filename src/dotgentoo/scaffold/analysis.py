@@ -17,6 +17,13 @@ from .requirements import Translator, compat_words, name_of, parsed
 FILES = ("requirements.txt", "environment.yml", "environment.yaml")
 #: Other languages have modules of their own under the names of Python's.
 _PROGRAM_CATEGORY = re.compile(r"(app|media|net|sci)-(?!emacs|vim|xemacs).*|dev-(util|vcs)")
+_IGNORE = """\
+# The scripts and their data stay in the checkout, so a change to them needs no build.
+/*
+!/environment.y*ml
+!/pyproject.toml
+!/requirements*
+"""
 _NOTEBOOK_PROGRAMS = re.compile(r"ipykernel|jupyter.*|nbconvert|notebook|papermill")
 
 
@@ -83,6 +90,7 @@ def recipe(facts: Facts) -> Recipe:
         [f"PYTHON_COMPAT=( {compat_words(minors)} )", "inherit python-r1"],
         variables=['REQUIRED_USE="${PYTHON_REQUIRED_USE}"'],
         unpacks=False,
+        files={"ignore": _IGNORE},
     )
     running = list(parsed(facts, metadata.running))
     result.needs("RDEPEND", "${PYTHON_DEPS}", *metadata.programs)

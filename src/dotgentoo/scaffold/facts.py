@@ -97,6 +97,8 @@ class Recipe:
     #: Commands after the working tree has been copied.
     unpack: list[str] = field(default_factory=list)
     blocks: list[str] = field(default_factory=list)
+    #: Further files of the directory, by their paths in it.
+    files: dict[str, str] = field(default_factory=dict)
 
     def needs(self, variable: str, *lines: str) -> None:
         self.dependencies.setdefault(variable, []).extend(lines)

@@ -95,7 +95,15 @@ def _ebuild(facts: Facts, recipe: Recipe, name: str) -> str:
     return "\n\n".join(filter(None, ["EAPI=8", *map("\n".join, parts), *phases])) + "\n"
 
 
-def _metadata_xml(facts: Facts, recipe: Recipe) -> bytes:
+def metadata_document(root: etree._Element) -> str:
+    """Return the text of a ``metadata.xml``."""
+    etree.indent(root, "\t")
+    doctype = '<!DOCTYPE pkgmetadata SYSTEM "https://www.gentoo.org/dtd/metadata.dtd">'
+    body: str = etree.tostring(root, encoding="unicode", doctype=doctype)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
+
+
+def _metadata_xml(facts: Facts, recipe: Recipe) -> str:
     root = etree.Element("pkgmetadata")
     email, name = facts.maintainer or ("", "")
     if re.fullmatch(r"[^@\s]+@[^.@\s]+\.[^@\s]+", plain(email)):
@@ -109,10 +117,7 @@ def _metadata_xml(facts: Facts, recipe: Recipe) -> bytes:
         use = etree.SubElement(root, "use")
         for flag in own:
             etree.SubElement(use, "flag", name=flag).text = recipe.flags[flag]
-    etree.indent(root, "\t")
-    doctype = '<!DOCTYPE pkgmetadata SYSTEM "https://www.gentoo.org/dtd/metadata.dtd">'
-    body: bytes = etree.tostring(root, encoding="UTF-8", xml_declaration=False, doctype=doctype)
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + body + b"\n"
+    return metadata_document(root)
 
 
 def _files(facts: Facts, recipe: Recipe, category: str, name: str) -> dict[str, str | bytes]:
@@ -124,6 +129,7 @@ def _files(facts: Facts, recipe: Recipe, category: str, name: str) -> dict[str, 
         "profiles/repo_name": f"{name.replace('+', 'x')}-dotgentoo\n",
         "profiles/categories": f"{category}\n",
         "install.sh": (shipped("data") / "install.sh").read_bytes(),
+        **recipe.files,
     }
     if not facts.license:
         files["package.license"] = f"{key} {_UNLICENSED}\n"
