@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from dotgentoo.scaffold.gathering import gather
 from dotgentoo.scaffold.licenses import from_expression
 from dotgentoo.scaffold.tree import Tree
-from tests.support.site import cli, write
+from tests.support.site import cli, commit, git, write
 
 USEDEP = "[${PYTHON_USEDEP}]"
 PYTHON = "inherit distutils-r1\n"
@@ -253,3 +253,16 @@ def test_python_packages_are_found_in_overlays_and_under_other_names(tmp_path, n
 def test_a_chosen_build_system_without_its_file_is_doubted(tmp_path):
     facts, _ = gather(tmp_path, "make", Tree(None))
     assert "there is no Makefile" in facts.doubts[0]
+
+
+@pytest.mark.parametrize("remote", ["git@example.org:lab/sci.git", None])
+def test_the_overlay_of_a_dependency_is_declared(tmp_path, remote):
+    files = {"dev-python/stars/stars-1.ebuild": PYTHON, "profiles/repo_name": "science\n"}
+    commit(overlay := write(tmp_path / "sci", files))
+    if remote:
+        git(overlay, "remote", "add", "origin", remote)
+    tree = Tree(write(tmp_path / "gentoo", PACKAGES), [overlay])
+    facts, recipe = gather(write(tmp_path / "p", {"requirements.txt": "stars\nnumpy"}), None, tree)
+    declared = "[science]\nsync-uri = https://example.org/lab/sci\n"
+    assert recipe.files.get("overlays/science") == (remote and declared)
+    assert any("declare that" in doubt for doubt in facts.doubts) == (remote is None)

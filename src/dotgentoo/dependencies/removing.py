@@ -9,6 +9,7 @@ from pathlib import Path
 from packaging.utils import canonicalize_name
 
 from ..format import Project
+from ..format.atoms import key_of
 from ..scaffold.requirements import name_of
 from ..util.errors import InputError, Notify
 from ..util.text import decode, read_whole
@@ -17,7 +18,7 @@ from .current import Current, atom_in
 from .draft import Draft
 from .generating import Generator
 from .operation import Operation, Sources
-from .variables import EbuildText, key_of
+from .variables import EbuildText
 
 
 def _own_keys(current: Current) -> set[str]:

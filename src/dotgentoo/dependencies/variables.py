@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from pkgcore.ebuild.atom import atom
-from pkgcore.ebuild.errors import MalformedAtom
 from tree_sitter import Node
 
 from ..config.packages import DEPENDENCY_KEYS
+from ..format.atoms import key_of
 from ..util import bash
 
 _WORD = re.compile(r"""[^\s'"]+""")
@@ -41,15 +40,6 @@ class _Word(NamedTuple):
     #: Whether it is in a group such as ``flag? ( )``, and whether in ``python_gen_cond_dep``.
     is_optional: bool
     is_for_some_pythons: bool
-
-
-def key_of(word: str) -> str | None:
-    """Return the package that a word of a dependency variable names, if it is an atom."""
-    text = re.split(r"[\[:]", word.lstrip("!"))[0]
-    try:
-        return str(atom(re.sub(r"-\$.*", "-0", text)).key)
-    except (MalformedAtom, IndexError, ValueError):
-        return None
 
 
 def _outer_end(node: Node) -> int:

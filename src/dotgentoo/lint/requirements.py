@@ -9,8 +9,9 @@ from packaging.requirements import Requirement
 from ..config.packages import Source
 from ..dependencies.current import Current, atom_in, minors_in
 from ..dependencies.declared import Declared, read_declared
-from ..dependencies.variables import EbuildText, key_of
+from ..dependencies.variables import EbuildText
 from ..format import Project
+from ..format.atoms import key_of
 from ..format.generated import mark_of
 from ..plan import Plan
 from ..repos.groups import eclasses_in

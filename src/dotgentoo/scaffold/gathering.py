@@ -8,6 +8,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from ..format.atoms import key_of
+from ..format.layout import read_layout
+from ..repos.staging import REPOSITORY_NAME
 from ..util.documents import load_toml
 from ..util.errors import InputError
 from ..util.text import decode, read_whole
@@ -127,9 +130,9 @@ def _paragraphs(text: str) -> Iterator[str]:
             yield plain
 
 
-def _git(facts: Facts, key: str) -> str:
+def _git(facts: Facts, key: str, checkout: Path | None = None) -> str:
     with suppress(OSError, subprocess.CalledProcessError):
-        said = subprocess.check_output(["git", "config", key], cwd=facts.top)
+        said = subprocess.check_output(["git", "config", key], cwd=checkout or facts.top)
         return facts.readable(said.decode(errors="surrogateescape").strip(), f"git's {key}")
     return ""
 
@@ -140,6 +143,22 @@ def _public_address(remote: str) -> str:
         r"(?:\w+://)?(?:[^@/]*@)?([\w-]+(?:\.[\w-]+)+)(?::\d+)?[:/](.+?)(?:\.git)?/?", remote
     )
     return f"https://{found[1]}/{found[2]}" if found else ""
+
+
+def _declare_overlays(facts: Facts, recipe: Recipe) -> None:
+    """Declare each overlay that a dependency comes from, so that other users get it too."""
+    text = " ".join(line for lines in recipe.dependencies.values() for line in lines)
+    keys = filter(None, map(key_of, text.split()))
+    for overlay, key in {facts.tree.overlay_of(key): key for key in keys}.items():
+        if overlay is None:
+            continue
+        setting = read_layout(overlay, []).name
+        name = setting.value if setting else overlay.name
+        remote = _git(facts, "remote.origin.url", overlay) if (overlay / ".git").exists() else ""
+        if REPOSITORY_NAME.fullmatch(name) and (address := _public_address(remote)):
+            recipe.files[f"overlays/{name}"] = f"[{name}]\nsync-uri = {address}\n"
+        else:
+            facts.doubts.append(f"{key} is in the overlay {name}; declare that in .gentoo/overlays")
 
 
 def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
@@ -156,6 +175,7 @@ def gather(top: Path, build: str | None, tree: Tree) -> tuple[Facts, Recipe]:
         facts.alternatives = others
         facts.doubts.append(f"it can also be built with {', '.join(others)}; see --build-system")
     recipe = _RECIPES[facts.build](facts)
+    _declare_overlays(facts, recipe)
 
     facts.name = facts.name or top.name
     facts.description = facts.readable(facts.description, facts.build_file)

@@ -29,6 +29,11 @@ class Tree:
     def has(self, name: str) -> bool:
         return any((top / name).exists() for top in self._paths)
 
+    def overlay_of(self, key: str) -> Path | None:
+        """Return the overlay that a package comes from, if the main repository lacks it."""
+        home = next((top for top in reversed(self._paths) if (top / key).exists()), None)
+        return None if home == self.path else home
+
     def keys_in(self, category: str) -> list[str]:
         """Return the packages of the categories that a pattern matches."""
         found = (path for top in self._paths for path in top.glob(category) if path.is_dir())
