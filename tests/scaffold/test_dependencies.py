@@ -266,3 +266,10 @@ def test_the_overlay_of_a_dependency_is_declared(tmp_path, remote):
     declared = "[science]\nsync-uri = https://example.org/lab/sci\n"
     assert recipe.files.get("overlays/science") == (remote and declared)
     assert any("declare that" in doubt for doubt in facts.doubts) == (remote is None)
+
+
+@pytest.mark.parametrize(("packages", "is_dropped"), [("find_packages()", True), ("['p']", False)])
+def test_tests_that_setuptools_would_install_are_dropped(read, packages, is_dropped):
+    files = {"setup.py": f"setup(packages={packages})", "tests/__init__.py": "", "docs/a": ""}
+    blocks = "".join(read(files)[1].blocks)
+    assert ('$(python_get_sitedir)"/{docs,tests} || die' in blocks) == is_dropped

@@ -9,7 +9,7 @@ from packaging.specifiers import InvalidSpecifier, SpecifierSet
 from packaging.utils import canonicalize_name
 
 from ..repos.python_versions import minor_of, supported_by
-from .facts import Facts, Recipe, table
+from .facts import Facts, Recipe, phase, table
 from .libraries import Need, add_needs
 from .python_metadata import Metadata, read_metadata
 from .requirements import Translator, compat_words, for_one_environment, name_of, parsed
@@ -39,6 +39,8 @@ _FOR_DEVELOPERS = re.compile(
 _NOT_FOR_TESTS = re.compile(
     r"pytest|(pytest-)?(black|checkdocs|cov|coverage|enabler|flake8|isort|mypy|ruff)"
 )
+#: Directories that setuptools may take for packages, and that the eclass then refuses to install.
+_STRAYS = ("benchmark", "benchmarks", "dist", "doc", "docs", "examples", "test", "tests")
 _OLDEST = 10
 
 
@@ -105,6 +107,25 @@ def _has_tests(facts: Facts) -> bool:
     return any(not path.parts[0].startswith((".", "build", "venv")) for path in found)
 
 
+def _without_strays(facts: Facts, metadata: Metadata) -> list[str]:
+    """Return a phase that drops what setuptools' search for packages may find by mistake."""
+    settings = table(metadata.pyproject, "tool", "setuptools", "packages")
+    scripts = facts.text("setup.py") + facts.text("setup.cfg")
+    is_searched = "find" in settings or re.search(r"\bfind(_namespace)?(_packages\b|:)", scripts)
+    strays = [name for name in _STRAYS if (facts.top / name).is_dir()]
+    if not (is_searched and strays) or (facts.top / "src").is_dir():
+        return []
+    names = f"{{{','.join(strays)}}}" if strays[1:] else strays[0]
+    return [
+        phase(
+            "python_compile",
+            "distutils-r1_python_compile",
+            "# setuptools may take such a directory for a package.",
+            f'rm -rf "${{BUILD_DIR}}/install$(python_get_sitedir)"/{names} || die',
+        )
+    ]
+
+
 def _under(flag: str, lines: list[str]) -> list[str]:
     return [f"{flag}? (", *(f"\t{line}" for line in lines), ")"] if lines else []
 
@@ -164,6 +185,7 @@ def recipe(facts: Facts) -> Recipe:
             if needed and len(result.comments) == before:
                 result.flags[name] = f"Install what the {name} extra of the package needs"
                 result.needs("RDEPEND", *_under(name, needed))
+    result.blocks += _without_strays(facts, metadata)
     if _has_tests(facts):
         testing = [r for name in _FOR_TESTS for r in _of_extra(facts, extras, name)]
         others = [r for r in testing if not _NOT_FOR_TESTS.fullmatch(r.name)]
