@@ -7,7 +7,7 @@ from ..config.host import is_gentoo
 from ..format.entries import parse_atom
 from ..plan import Plan, make_plan
 from ..plan.limits import DEFAULT_STEPS
-from ..plan.model import refusal_json
+from ..plan.model import count_compiled, refusal_json
 from ..plan.report import render
 from ..system import System
 from ..system.furnishing import tools_in_use
@@ -43,7 +43,7 @@ def plan_of(system: System, options: Namespace) -> Plan:
         raise
     for warning in plan.warnings:
         notify(f"warning: {warning}")
-    compiled = sum(not step.binary for step in plan.steps)
+    compiled = count_compiled(plan)
     if system.place.is_guest_prefix and compiled >= _A_GREAT_DEAL:
         notify(
             f"{compiled} packages are to be compiled; dotgentoo shell --in-stage works in a Gentoo"

@@ -15,6 +15,7 @@ from packaging.utils import canonicalize_name
 
 from ..format import Project
 from ..plan import Plan, make_plan
+from ..plan.model import count_compiled
 from ..plan.report.save import files_with_changes
 from ..pypi.ebuilds import Writer
 from ..pypi.resolver import UnsatisfiableError
@@ -252,8 +253,7 @@ class _Addition:
         for change in outcome.unaccepted(_SAVED_CHANGES):
             option = ACCEPTED_BY[change.kind]
             yield f"warning: install needs {option} for {change.line}; with --write it saves that"
-        own = self._current.system.repository_name
-        compiled = sum(step.repo != own for step in outcome.steps)
+        compiled = count_compiled(outcome)
         if compiled >= _A_GREAT_DEAL and self._has_python and not self._wheels:
             yield f"{compiled} packages are to be compiled; add --missing --wheels may save most"
 

@@ -111,6 +111,12 @@ class Plan:
         }
 
 
+def count_compiled(plan: Plan) -> int:
+    """Count the steps that neither merge a binary package nor install what ``add`` has chosen."""
+    sources = (step.build.package for step in plan.steps if not step.binary)
+    return sum("dotgentoo-wheel" not in source.get("INHERITED").split() for source in sources)
+
+
 def refusal_json(error: Exception) -> dict[str, Any]:
     """The keys of a plan, empty, and why."""
     changes: dict[str, list[str]] = {name: [] for name in CHANGE_FILES.values()}

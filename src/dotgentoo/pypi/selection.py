@@ -165,7 +165,7 @@ class Selector:
                 f"the requirements cannot be met for any of the project's Pythons ({pythons})."
                 f" For 3.{minor}, uv says:\n  {reason}",
                 remedy="correct the name or relax the version; a release for an older Python needs"
-                " an older repository, as from: dotgentoo lock --date commit",
+                " an older repository, as from: dotgentoo lock --date YYYY-MM-DD",
             )
         if self._wishes.only_wheels:
             self._wishes.from_wheels.update(name for r in resolutions.values() for name in r)
