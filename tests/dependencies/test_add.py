@@ -285,3 +285,14 @@ def test_an_edit_that_would_not_count_is_refused(study):
     write(study.path.parent, {study.path.name: 'EAPI=8\nSLOT=0\nRDEPEND=""\nunset RDEPEND\n'})
     before = study.files
     assert "by hand" in study.run("add", "t/lib", status=2).stderr and study.files == before
+
+
+def test_missing_also_adds_the_libraries_of_build_files(study):
+    write(study.site.repo.path, {"profiles/categories": "dev-libs\n"})
+    write(study.top, {"Makefile": "tool: a.c\n\t$(CC) a.c -lgreet\n", "a.c": ""})
+    assert "Add to DEPEND and RDEPEND: greet" in study.run("init").stderr
+    assert "init has found no package for greet" in study.run("lint", "--no-exec", status=1).stdout
+    study.site.add("dev-libs/libgreet-1")
+    study.run("add", "--missing")
+    assert study.text().count("dev-libs/libgreet:=") == 2
+    study.run("lint", "--no-exec")

@@ -26,6 +26,7 @@ from ..util.errors import ACCEPTED_BY, InputError, NoPlanError, Notify
 from ..util.problems import raise_first_fatal
 from .arguments import atom_from, is_atom, requirement_from
 from .current import Current, atom_in, flags_in
+from .declared import read_libraries
 from .draft import Draft
 from .generating import Generator
 from .operation import Operation, Sources
@@ -44,6 +45,8 @@ class _Addition:
         self._notify = operation.notify
         self._wheels = wheels
         self._atoms = [atom_from(text, current) for text in texts if is_atom(text)]
+        #: Those that are known to be needed only for building.
+        self._tools: set[str] = set()
         #: All that has to be met, by variable.
         self._required: dict[str, list[Requirement]] = {"RDEPEND": [], "BDEPEND": []}
         #: The part of it that the ebuild is edited for, by variable and name.
@@ -59,7 +62,12 @@ class _Addition:
         for problem in declared.listed.problems:
             self._notify(f"warning: {problem}; {problem.remedy}")
         present = {atom_in(word).key for word in current.words(self._operation.project.ebuild)}
-        self._atoms += [key for key in declared.programs if key not in present]
+        top, eclasses = self._operation.project.root, current.system.target.inherited
+        libraries = () if current.is_python else read_libraries(top, current.tree, eclasses)
+        for variable, text in (*libraries, *(("RDEPEND", key) for key in declared.programs)):
+            if atom_in(text).key not in present:
+                self._atoms.append(text)
+                self._tools.update([text] * (variable == "BDEPEND"))
         for variable, requirements in declared.requirements.items():
             for requirement in requirements:
                 name, is_there = name_of(requirement), current.has(requirement, variable)
@@ -111,7 +119,7 @@ class _Addition:
         key, target = atom_in(text).key, self._current.system.target
         if USEDEP in text or target.get("DEFINED_PHASES") in ("", "-"):
             return ["RDEPEND"]
-        if is_build_tool(key) or key.startswith("dev-build/"):
+        if text in self._tools or is_build_tool(key) or key.startswith("dev-build/"):
             return ["BDEPEND"]
         both = ("DEPEND", "RDEPEND")
         return [v for v in both if v in ebuild.sources_of(both[v == "DEPEND"])][:1] or [*both]

@@ -1,14 +1,16 @@
 """What a project's own files require, whatever its ebuild says."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from ..format.atoms import key_of
 from ..scaffold.analysis import read_analysis
 from ..scaffold.facts import Facts
-from ..scaffold.gathering import build_systems
+from ..scaffold.gathering import build_systems, gather
 from ..scaffold.listed import Listed
 from ..scaffold.python import build_requirements
 from ..scaffold.python_metadata import read_metadata
@@ -34,6 +36,22 @@ class Declared(NamedTuple):
         path = line.path if line else self.file
         name = path.relative_to(self.listed.top) if path.is_relative_to(self.listed.top) else path
         return f"{name}:{line.number}" if line else str(name)
+
+
+def read_libraries(top: Path, tree: Tree, eclasses: Collection[str]) -> list[tuple[str, str]]:
+    """Return the atoms that the build files of a compiled project require, with their variables.
+
+    The build system is the one whose eclass the ebuild inherits, or else a plain Makefile.
+    """
+    systems = [system for system, _ in build_systems(top)]
+    used = [s for s in systems if s in eclasses] or [s for s in systems[:1] if s == "make"]
+    lists = gather(top, used[0], tree)[1].dependencies if used else {}
+    return [
+        (variable, line)
+        for variable in ("DEPEND", "BDEPEND")
+        for line in lists.get(variable, ())
+        if line == line.strip() and " " not in line and key_of(line)
+    ]
 
 
 def read_declared(top: Path, tree: Tree, *, is_python: bool, is_package: bool) -> Declared:

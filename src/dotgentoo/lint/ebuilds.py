@@ -12,9 +12,11 @@ from tree_sitter import Node
 
 from ..repos.groups import eclasses_in
 from ..util import bash
+from ..util.text import decode
 from .findings import Finding
 from .subject import Subject
 
+_LEFT_BY_INIT = re.compile(r"(?m)^# Add to DEPEND and RDEPEND:\s(?:# )?((?:.*,\n# )*.*)")
 _PRE_INHERIT = re.compile(r"(BLAS|LAPACK)_(COMPAT|CONDITIONAL_FLAG|REQ_USE)")
 
 
@@ -27,6 +29,19 @@ class WorkingTreeUnused(Finding):
     """
 
     remedy = "inherit dotgentoo, or copy $DOTGENTOO_PACKAGE_ROOT in src_unpack"
+
+
+class MissingRequirement(Finding):
+    """The project requires a package that its ebuild does not depend on.
+
+    The requirements are those of `pyproject.toml`, `setup.cfg` or `setup.py`, or for an analysis
+    those of `requirements.txt` or `environment.yml`. It is also found when the plan takes a version
+    that the requirement excludes. The project would be installed, and then fail on import. A library
+    counts for as long as a comment by `init` lists it as required and without a package.
+    """
+
+    severity = "error"
+    remedy = "dotgentoo add --missing"
 
 
 class VariableAfterInherit(Finding):
@@ -122,4 +137,22 @@ def metadata_xml(subject: Subject) -> Iterator[Finding]:
                 yield InvalidMetadataXml(path, line, message)
 
 
-CHECKS = (working_tree, linalg_usage, metadata_xml)
+def unknown_libraries(subject: Subject) -> Iterator[Finding]:
+    """Find what ``init`` has listed in a comment as required, and no dependency resembles."""
+    if subject.project is None:
+        return
+    text = decode(subject.project.ebuild_bytes)
+    keys = " ".join(re.findall(r"(?<=/)[\w+-]+", re.sub(r"(?m)^\s*#.*", "", text))).lower()
+    for found in _LEFT_BY_INIT.finditer(text):
+        names = re.split(r",\s(?:# )?", found[1])
+        stems = {name: re.split(r"[\W_]", name.lower().removeprefix("lib"))[0] for name in names}
+        if lacking := ", ".join(name for name, stem in stems.items() if stem not in keys):
+            line = text.count("\n", 0, found.start()) + 1
+            message = f"init has found no package for {lacking}, which the build needs"
+            advice = (
+                "add the package with dotgentoo add, or write an ebuild; then remove the comment"
+            )
+            yield MissingRequirement(subject.project.ebuild.path, line, message, advice)
+
+
+CHECKS = (working_tree, unknown_libraries, linalg_usage, metadata_xml)

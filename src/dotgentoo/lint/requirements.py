@@ -25,19 +25,8 @@ from ..system import System
 from ..util import bash
 from ..util.errors import InputError
 from ..util.text import decode, read_bytes
+from .ebuilds import MissingRequirement
 from .findings import Finding
-
-
-class MissingRequirement(Finding):
-    """The project requires a Python package that its ebuild does not depend on.
-
-    The requirements are those of `pyproject.toml`, `setup.cfg` or `setup.py`, or for an analysis
-    those of `requirements.txt` or `environment.yml`. It is also found when the plan takes a version
-    that the requirement excludes. The project would be installed, and then fail on import.
-    """
-
-    severity = "error"
-    remedy = "dotgentoo add --missing"
 
 
 class UnreadableRequirement(Finding):
