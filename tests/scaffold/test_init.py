@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -128,7 +129,9 @@ def test_what_is_taken_from_each_build_system(site, files, key, expected, line):
     ebuild = ebuild_of(write(site.top / "new", files), "--config", site.config)
     assert "/".join(ebuild.parts[-3:-1]) == key and line in ebuild.read_text().splitlines()
     assert {name: variable(ebuild, name) for name in expected} == expected
-    assert cli("lint", ebuild, "--no-exec", "--strict").stdout == ""
+    found = cli("lint", ebuild, "--no-exec", "--format", "json", status=None).stdout
+    lacking = ["pyproject.toml requires unpackaged, but RDEPEND lacks it"] * ("Add" in line)
+    assert [finding["message"] for finding in json.loads(found)] == lacking
 
 
 def test_the_projects_text_stays_text(tmp_path):

@@ -36,8 +36,8 @@ class MissingRequirement(Finding):
 
     The requirements are those of `pyproject.toml`, `setup.cfg` or `setup.py`, or for an analysis
     those of `requirements.txt` or `environment.yml`. It is also found when the plan takes a version
-    that the requirement excludes. The project would be installed, and then fail on import. A library
-    counts for as long as a comment by `init` lists it as required and without a package.
+    that the requirement excludes. The project would be installed, and then fail on import. A
+    library counts while a comment by `init` lists it as required and without a package.
     """
 
     severity = "error"

@@ -133,7 +133,7 @@ def _under(flag: str, lines: list[str]) -> list[str]:
 def build_requirements(facts: Facts, metadata: Metadata) -> list[Requirement]:
     """Return what building a package takes, with the backend that PEP 517 assumes."""
     lines = metadata.building
-    if "requires" not in table(metadata.pyproject, "build-system"):
+    if table(metadata.pyproject, "build-system").keys().isdisjoint(("requires", "build-backend")):
         is_poetry = bool(table(metadata.pyproject, "tool", "poetry"))
         lines = ["poetry-core" if is_poetry else "setuptools", *lines]
     return for_one_environment(parsed(facts, lines), parsed(facts, metadata.running))
