@@ -13,12 +13,14 @@ from . import (
     bench_server,
     bench_stage,
     bench_store,
+    bench_wheels,
 )
 from .synthetic import make_system
 
 bench_id.main()
 bench_store.main()
 bench_install.main()
+bench_wheels.main()
 bench_stage.main()
 bench_server.main()
 bench_ebin.main()
