@@ -146,8 +146,9 @@ class _Hooks:
         stock(task)
 
     def _phase(self, stock: Any, task: Any) -> None:
-        if task.phase == "clean" and not os.path.lexists(task.settings["PORTAGE_BUILDDIR"]):
-            # Portage would start bash to find that out.
+        is_clean = task.phase == "clean" and not os.path.lexists(task.settings["PORTAGE_BUILDDIR"])
+        if is_clean or (self._request["only_installs"] and task.phase in ("preinst", "postinst")):
+            # Portage would start bash to find out that there is nothing to do.
             task.returncode = 0
             task._async_wait()
             return

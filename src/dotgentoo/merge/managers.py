@@ -156,7 +156,7 @@ class Portage(Manager):
         return self._system.binaries is None and any(map(given.switch, _NO_BINARIES))
 
     def _only_installs(self, package: Package) -> bool:
-        """Tell whether the phases before src_install do nothing, as in a generated ebuild."""
+        """Tell whether no phase but src_install does anything, as in a generated ebuild."""
         host = self._system.host.directory
         tops = [*settings_directories(self._system.project.directory), *filter(None, [host])]
         has_hooks = own_build_files(package, tops) or (host and (host / "bashrc").exists())
