@@ -40,6 +40,7 @@ class Loader:
         self._library_path = [Path(os.path.abspath(entry)) for entry in library_path if entry]
         self._symbols = symbols
         self._files: dict[Path, Elf] = {}
+        self._libraries: dict[Path, Path | None] = {}
 
     @cached_property
     def _roots(self) -> list[Path]:
@@ -113,9 +114,16 @@ class Loader:
             self._files[path] = read_elf(path, self._symbols)
         return self._files[path]
 
+    def _library_at(self, candidate: Path) -> Path | None:
+        """Return the ELF file that a path leads to. Many modules ask about the same paths."""
+        if candidate not in self._libraries:
+            is_usable = os.access(path := self.resolve(candidate), os.R_OK) and is_elf(path)
+            self._libraries[candidate] = path if is_usable else None
+        return self._libraries[candidate]
+
     def _find(self, name: str, asker: Loaded) -> Loaded | None:
         for candidate in self._candidates(name, asker):
-            if os.access(path := self.resolve(candidate), os.R_OK) and is_elf(path):
+            if path := self._library_at(candidate):
                 elf = self._read(path)
                 if elf.architecture == asker.elf.architecture:
                     return Loaded(path, elf, candidate.parent, asker, candidate.name)
