@@ -273,3 +273,34 @@ def test_tests_that_setuptools_would_install_are_dropped(read, packages, is_drop
     files = {"setup.py": f"setup(packages={packages})", "tests/__init__.py": "", "docs/a": ""}
     blocks = "".join(read(files)[1].blocks)
     assert ('$(python_get_sitedir)"/{docs,tests} || die' in blocks) == is_dropped
+
+
+@pytest.mark.parametrize(
+    "pyproject",
+    [
+        '[tool.poetry.dependencies]\nnumpy = { git = "https://example.org/fork.git" }',
+        '[project]\ndependencies = ["numpy>=1"]\n[tool.uv.sources]\nNumPy = { path = "../fork" }',
+    ],
+)
+def test_a_fork_is_not_taken_for_the_release(read, pyproject):
+    _, recipe = read({"pyproject.toml": pyproject})
+    assert flat(recipe, "RDEPEND") == "" and recipe.comments == ["Add to RDEPEND: numpy"]
+
+
+def test_what_backends_read_or_ask_for_later_is_a_dependency(read):
+    pbr = {"setup.py": "setup(setup_requires=['pbr'], pbr=True)", "requirements.txt": "numpy"}
+    assert flat(read(pbr)[1], "RDEPEND") == "dev-python/numpy[U]"
+    files = {
+        "pyproject.toml": "[project]\n[tool.scikit-build]\n"
+        'metadata.version.provider = "scikit_build_core.metadata.setuptools_scm"',
+        "CMakeLists.txt": 'include_directories("vendor/eigen")',
+        ".gitmodules": "path = vendor/eigen",
+    }
+    facts, recipe = read(files)
+    assert "Add to BDEPEND: setuptools-scm" in recipe.comments
+    assert "not checked out: vendor/eigen" in "".join(facts.doubts)
+
+
+def test_notices_say_whether_a_declared_gpl_v3_allows_later_versions(read):
+    files = {"setup.py": "# SPDX-License-Identifier: GPL-3.0-or-later\nsetup(license='GPLv3')"}
+    assert read(files)[0].license == "GPL-3+"

@@ -222,6 +222,9 @@ def _with_parts(facts: Facts, own: str) -> str:
 def of_project(facts: Facts) -> str:
     declared = facts.declared_license
     name = from_expression(declared, facts.tree.spdx_names) or _from_files(facts)
+    # GPLv3 leaves open what GPL-3.0-only says.
+    if re.fullmatch(r"[AL]?GPL ?v[\d.]+", declared):
+        name = _with_later_versions(facts, name)
     if name := name or from_text(declared) or "":
         name = _with_notices(facts, name)
     # The licence of a part says nothing about a project that has none.

@@ -9,6 +9,7 @@ from packaging.specifiers import InvalidSpecifier, SpecifierSet
 from packaging.utils import canonicalize_name
 
 from ..repos.python_versions import minor_of, supported_by
+from . import submodules
 from .facts import Facts, Recipe, phase, table
 from .libraries import Need, add_needs
 from .python_metadata import Metadata, read_metadata
@@ -185,6 +186,7 @@ def recipe(facts: Facts) -> Recipe:
             if needed and len(result.comments) == before:
                 result.flags[name] = f"Install what the {name} extra of the package needs"
                 result.needs("RDEPEND", *_under(name, needed))
+    submodules.add_check(facts, result)
     result.blocks += _without_strays(facts, metadata)
     if _has_tests(facts):
         testing = [r for name in _FOR_TESTS for r in _of_extra(facts, extras, name)]

@@ -11,6 +11,9 @@ from email import message_from_string
 from email.message import Message
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
+
+from packaging.utils import canonicalize_name
 
 from ..util.documents import load_toml
 from ..util.errors import InputError, locate
@@ -99,16 +102,52 @@ def _pep440(constraint: str) -> str:
     return ",".join(specifiers)
 
 
+def _address(source: dict[str, Any]) -> str:
+    """Return the part of a requirement for a source of Poetry or uv that is no index."""
+    kind = next((key for key in ("git", "url", "path", "workspace") if source.get(key)), None)
+    return f" @ {kind}:{quote(str(source[kind]), safe='/:@')}" if kind else ""
+
+
+def _apply_sources(metadata: Metadata) -> None:
+    """Follow the tables in which uv and Poetry say where requirements come from."""
+    tool = table(metadata.pyproject, "tool")
+    sources = table(tool, "poetry", "dependencies") | table(tool, "uv", "sources")
+    addresses = {
+        canonicalize_name(name): _address(table(each))
+        for name, given in sources.items()
+        for each in (given if isinstance(given, list) else [given])
+    }
+    for number, line in enumerate(metadata.running):
+        found = re.fullmatch(r"(([\w.-]+)\s*(?:\[.*?\])?)[^;@]*(;.*)?", line)
+        if found and (address := addresses.get(canonicalize_name(found[2]))):
+            metadata.running[number] = f"{found[1]}{address} {found[3] or ''}"
+    for indexes in (table(tool, "poetry").get("source"), table(tool, "uv").get("index")):
+        urls = (
+            string(table(each).get("url")) for each in indexes or () if isinstance(indexes, list)
+        )
+        for url in (url for url in urls if re.fullmatch(r"https?://\S+", url)):
+            metadata.listed.options.setdefault("extra-index-url", []).append(url)
+
+
+def _computed_build_requirements(pyproject: dict[str, Any]) -> list[str]:
+    """Return what backends ask for only once they run, as far as their settings show it."""
+    scikit = table(pyproject, "tool", "scikit-build")
+    providers = (table(each).get("provider") for each in table(scikit, "metadata").values())
+    needs = ["setuptools-scm"] * ("scikit_build_core.metadata.setuptools_scm" in providers)
+    hatch = table(pyproject, "tool", "hatch", "build")
+    hooks = (*table(hatch, "hooks").values(), *table(hatch, "targets", "wheel", "hooks").values())
+    needs += [line for hook in hooks for line in strings(table(hook).get("dependencies"))]
+    return needs + strings(table(scikit, "build").get("requires"))
+
+
 def _poetry_requirement(name: str, given: dict[str, Any]) -> str:
     bounds = re.findall(r"([<>=!~]+)([^,]+)", _pep440(string(given.get("python"))))
     markers = [f"python_full_version {operator} '{version}'" for operator, version in bounds]
     markers += [f"sys_platform == '{text}'" for text in strings(given.get("platform"))]
     markers += [f"({text})" for text in strings(given.get("markers"))]
     extras = f"[{','.join(strings(given.get('extras')))}]"
-    return (
-        f"{name}{extras}{_pep440(string(given.get('version')))}"
-        + f" ; {' and '.join(markers)}" * bool(markers)
-    )
+    source = _address(given) or _pep440(string(given.get("version")))
+    return f"{name}{extras}{source}" + f" ; {' and '.join(markers)}" * bool(markers)
 
 
 def _from_poetry(facts: Facts, metadata: Metadata) -> None:
@@ -236,6 +275,7 @@ def read_metadata(facts: Facts) -> Metadata:
     path = facts.top / "pyproject.toml"
     metadata = Metadata(load_toml(path) if path.exists() else {}, Listed(facts.top))
     metadata.building = strings(table(metadata.pyproject, "build-system").get("requires"))
+    metadata.building += _computed_build_requirements(metadata.pyproject)
     _from_standard(facts, metadata)
     _from_poetry(facts, metadata)
     project = table(metadata.pyproject, "project")
@@ -243,6 +283,10 @@ def read_metadata(facts: Facts) -> Metadata:
     if not project or is_dynamic:
         _add_setuptools(facts, metadata, _setup_cfg(facts))
         _add_setuptools(facts, metadata, _setup_py(facts, metadata))
+    is_pbr = any(re.match(r"pbr\b", line) for line in metadata.building)
+    if is_pbr and not metadata.running:
+        metadata.running = _listed_in(facts, metadata, ["requirements.txt"])
+    _apply_sources(metadata)
     if is_dynamic and not metadata.running:
         file, metadata.running = _recorded_requirements(facts)
         source = f"taken from {file}" if file else "missing"

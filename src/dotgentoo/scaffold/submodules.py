@@ -11,6 +11,11 @@ from .make_reader import lines_of
 from .writer import quoted
 
 _MAX_SUBMODULES = 500
+#: For each build system, the files that take part in a build and that init does not follow.
+_UNFOLLOWED = {
+    "autotools": r"Makefile(\.in)?|[^/]*\.mk",
+    "pyproject": r"setup\.py|CMakeLists\.txt|meson\.build",
+}
 
 
 def _is_empty(facts: Facts, path: str) -> bool:
@@ -39,11 +44,11 @@ def _command(paths: list[str]) -> str:
     return f"git submodule update --init --recursive -- {shlex.join(outermost)}"
 
 
-def _named_in_makefiles(facts: Facts, paths: list[str]) -> set[str]:
-    """Find those that the Makefiles at the top name, since configure may choose among them."""
-    names = (f for f in facts.files if re.fullmatch(r"Makefile(\.in)?|[^/]*\.mk", f))
+def _named_in(facts: Facts, pattern: str, paths: list[str]) -> set[str]:
+    """Find those that some build files at the top name."""
+    names = (f for f in facts.files if re.fullmatch(pattern, f))
     text = "\n".join(line for name in names for line in lines_of(facts.text(name)))
-    return {path for path in paths if re.search(rf"(?<![\w/.-]){re.escape(path)}/", text)}
+    return {path for path in paths if re.search(rf"(?<![\w/.-]){re.escape(path)}[/\"']", text)}
 
 
 def absent(facts: Facts, used: Collection[str]) -> list[str]:
@@ -54,8 +59,8 @@ def absent(facts: Facts, used: Collection[str]) -> list[str]:
 def add_check(facts: Facts, recipe: Recipe) -> None:
     """Check in ``pkg_pretend`` for the submodules that hold a path in ``facts.used``."""
     paths = list(_submodules(facts))
-    if facts.build == "autotools":
-        facts.used |= _named_in_makefiles(facts, paths)
+    if pattern := _UNFOLLOWED.get(facts.build):
+        facts.used |= _named_in(facts, pattern, paths)
     needed = _holding(facts, facts.used)
     if lacking := ", ".join(absent(facts, facts.used)):
         facts.doubts.append(
