@@ -296,3 +296,17 @@ def test_missing_also_adds_the_libraries_of_build_files(study):
     study.run("add", "--missing")
     assert study.text().count("dev-libs/libgreet:=") == 2
     study.run("lint", "--no-exec")
+
+
+def test_condas_names_are_guesses(study):
+    study.index.wheel("salmon", "1", fields={"Summary": "Watches servers"})
+    study.index.wheel("muscle", "1")
+    study.site.add("cairo-1")
+    names = "salmon", "bioconda::muscle", "cairo", "absent"
+    write(study.top, {"environment.yml": f"dependencies: {list(names)}"})
+    study.run("init")
+    said = study.run("add", "--missing").stderr
+    assert study.generated == ["salmon-1"] and "taken for this on PyPI: Watches servers" in said
+    assert "Bioconda's muscle" in said and "left out: absent, cairo;" in said
+    study.run("add", "t/cairo")
+    assert "left out: absent;" in study.run("add", "--missing").stderr

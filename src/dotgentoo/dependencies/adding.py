@@ -202,6 +202,16 @@ class _Addition:
         try:
             return generator.generate(draft, self._current.generated)
         except UnsatisfiableError:
+            if unknown := generator.drop_unknown(self._current.declared.listed.from_conda):
+                self._edits = {key: v for key, v in self._edits.items() if key[1] not in unknown}
+                self._required["RDEPEND"] = [
+                    r for r in self._required["RDEPEND"] if name_of(r) not in unknown
+                ]
+                self._notify(
+                    f"warning: the index lacks these names of Conda's, which are left out: "
+                    f"{', '.join(sorted(unknown))}; add their atoms, or list their names on PyPI"
+                )
+                return self._generate(generator, draft)
             # With --wheels, an index of one's own need not have the build tools as well.
             running = set(map(name_of, self._required["RDEPEND"]))
             offered = filter(self._current.is_offered, self._required["BDEPEND"])

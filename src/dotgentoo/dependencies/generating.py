@@ -1,5 +1,6 @@
 """Works out the generated ebuilds that a project needs, and puts them into a draft."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ..repos.python_versions import array_in
 from ..scaffold.pypi_names import known_names
 from ..scaffold.requirements import Provider, applies, name_of
 from ..scaffold.versions import gentoo_version, python_version
-from ..scaffold.writer import package_name
+from ..scaffold.writer import package_name, plain
 from ..util.errors import InputError
 from ..util.text import decode, read_whole
 from .current import Current, as_requirement, atom_in
@@ -146,6 +147,18 @@ class Generator:
         self._overlaps = writer.overlaps
         return writer
 
+    def drop_unknown(self, names: Iterable[str]) -> set[str]:
+        """Stop asking for those of some names that the index has no release of, and return them."""
+        wishes, minors = self.wishes, self._current.minors
+        asked = sorted(wishes.from_index.intersection(names))
+        unknown = {name for name in asked if not any(self._resolver.knows(name, n) for n in minors)}
+        wishes.from_index -= unknown
+        wishes.required = {
+            minor: [each for each in some if name_of(each) not in unknown]
+            for minor, some in wishes.required.items()
+        }
+        return unknown
+
     def _remarks_on(self, package: Package) -> Iterator[str]:
         files = package.files.values()
         every = [self._downloads[file].contents for file in files]
@@ -155,6 +168,10 @@ class Generator:
             yield f"{release} has no wheel{which}, so it is built from its sdist"
         if any(file.is_local for file in files):
             yield f"warning: {release} comes from a local directory, which other machines lack"
+        is_guess = package.name in self._current.declared.listed.guessed
+        if is_guess and package.name not in self._generated_keys.keys() | self.wishes.available:
+            summary = textwrap.shorten(plain(every[0].summary), 100)
+            yield f"check: Conda's {package.name} is taken for this on PyPI: {summary}"
         if not every[0].license:
             yield f"warning: no licence is known for {release}, so ACCEPT_LICENSE does not apply"
         if unknown := package.extras - {*map(canonicalize_name, every[0].extras), "toml"}:

@@ -129,6 +129,17 @@ class Resolver:
         packages = tomllib.loads((self._scratch / output).read_text()).get("packages", ())
         return {r.name: r for r in (self._release(package, minor) for package in packages)}
 
+    def knows(self, name: str, minor: int) -> bool:
+        """Tell whether the index has any release of a project."""
+        try:
+            lines = [*self._settings.input_lines, name]
+            self._run(
+                self._write("requirements.in", lines), "--no-deps", f"--python-version=3.{minor}"
+            )
+        except UnsatisfiableError:
+            return False
+        return True
+
     def _run(self, *arguments: str) -> None:
         command = [_uv(), "pip", "compile", "--quiet", "--color=never", "--no-python-downloads"]
         result = subprocess.run(

@@ -16,7 +16,9 @@ from .requirements import Translator, compat_words, name_of, parsed
 #: The files that list what an analysis needs.
 FILES = ("requirements.txt", "environment.yml", "environment.yaml")
 #: Other languages have modules of their own under the names of Python's.
-_PROGRAM_CATEGORY = re.compile(r"(app|media|net|sci)-(?!emacs|vim|xemacs).*|dev-(util|vcs)")
+_PROGRAM_CATEGORY = re.compile(
+    r"(app|gnome|media|net|sci|sys|x11)-(?!x?emacs|vim).*|dev-(cpp|db|libs|util|vcs)"
+)
 _IGNORE = """\
 # The scripts and their data stay in the checkout, so a change to them needs no build.
 /*
@@ -42,12 +44,12 @@ def _listed(facts: Facts) -> Listed:
 
 
 def _program_for(facts: Facts, names: PyPINames, name: str) -> str | None:
-    """Return the one package of this name, if it has nothing to do with Python."""
+    """Return the one package of this name, if it is no Python package."""
     if names.key_of(name):
         return None
     keys = (key.partition("/") for key in facts.tree.keys)
     found = [f"{c}/{n}" for c, _, n in keys if n == name and _PROGRAM_CATEGORY.fullmatch(c)]
-    is_program = len(found) == 1 and "PYTHON_COMPAT" not in facts.tree.ebuild(found[0])
+    is_program = len(found) == 1 and not facts.tree.is_python(found[0])
     return found[0] if is_program else None
 
 
@@ -59,6 +61,7 @@ def read_analysis(facts: Facts) -> Metadata:
         return metadata
     listed, names = _listed(facts), PyPINames(facts.tree)
     metadata = Metadata({}, listed, listed.python)
+    pinned = [name for name, line in listed.programs.items() if re.search(r"[ =<>]", line.text)]
     for name, line in listed.programs.items():
         keys = known_names()["conda"]["programs"][name].split()
         if key := next(filter(facts.tree.has, keys), None):
@@ -68,12 +71,18 @@ def read_analysis(facts: Facts) -> Metadata:
             listed.refuse(line, f"no repository has the program {name}", remedy, fatal=False)
     for requirement in parsed(facts, listed.requirements):
         name = name_of(requirement)
-        if name in listed.from_conda and (key := _program_for(facts, names, name)):
+        if name in listed.guessed and (key := _program_for(facts, names, name)):
             metadata.programs.append(key)
+            pinned += [name] * bool(requirement.specifier)
+        elif name in listed.from_bioconda and not names.key_of(name):
+            remedy = f"if PyPI has it, run dotgentoo add {name}; else add an overlay's ebuild"
+            message = f"no repository has Bioconda's {name}, which is left out"
+            listed.refuse(listed.lines[name], message, remedy, fatal=False)
         else:
             metadata.running.append(str(requirement))
-    if listed.libraries:
-        others = ", ".join(listed.libraries)
+    if pinned:
+        facts.doubts.append(f"Gentoo's versions are taken of these programs: {', '.join(pinned)}")
+    if others := ", ".join(name for name in listed.libraries if name not in listed.lines):
         facts.doubts.append(f"these are no Python packages, and are left out: {others}")
     doubt_problems(facts, listed)
     return metadata

@@ -11,7 +11,7 @@ from .listed import Listed
 from .pypi_names import known_names
 from .requirements import parse_requirement
 
-_SPEC = re.compile(r"(?:[^\s:]+::)?(?P<name>\w[\w.+-]*)\s*(?P<rest>.*)", re.ASCII)
+_SPEC = re.compile(r"(?:(?P<channel>[^\s:]+)::)?(?P<name>\w[\w.+-]*)\s*(?P<rest>.*)", re.ASCII)
 _BOUND = re.compile(r"(==?|[<>]=?|[!~]=|)(\d[\w.!+]*?)?(\.?\*)?", re.ASCII)
 #: How the build strings of Python packages differ from others.
 _PYTHON_BUILD = re.compile(r"py|cp\d")
@@ -56,18 +56,21 @@ def add_spec(listed: Listed, line: Line, text: str) -> None:
     if any(fnmatchcase(name, pattern) for pattern in conda["none"].split()):
         return None
     if name in conda["programs"]:
-        listed.programs.setdefault(name, line)
+        listed.programs.setdefault(name, line._replace(text=text))
     elif name.startswith(("r-", "bioconductor-")):
         remedy = "install it from within R, or write an ebuild for it in .gentoo"
         listed.refuse(line, f"{name} is an R package, and is left out", remedy, fatal=False)
     elif name != "python" and re.fullmatch(r"[\w.]+", build) and not _PYTHON_BUILD.search(build):
         listed.libraries.append(name)
     else:
-        _add_python_package(listed, line, conda["pypi"].get(name, name), version, build)
+        _add_python_package(listed, line, conda["pypi"].get(name, name), version)
+        if name != "python" and not (build or name in conda["pypi"]):
+            listed.guessed.add(name)
+            listed.from_bioconda.update([name] * (found["channel"] == "bioconda"))
     return None
 
 
-def _add_python_package(listed: Listed, line: Line, name: str, version: str, build: str) -> None:
+def _add_python_package(listed: Listed, line: Line, name: str, version: str) -> None:
     try:
         if (specifier := _specifier(version)) is None:
             raise InvalidRequirement(version)
@@ -79,6 +82,5 @@ def _add_python_package(listed: Listed, line: Line, name: str, version: str, bui
         listed.python = re.sub(r"==(\d+\.\d+)[^,]*", r"==\1.*", specifier)
     elif requirement:
         listed.add(line, requirement)
-        if not build:
-            listed.from_conda.add(name)
+        listed.from_conda.add(name)
     return None

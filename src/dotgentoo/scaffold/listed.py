@@ -29,8 +29,12 @@ class Listed:
     #: Packages that are known to be programs, and those that an export shows to be no Python's.
     programs: dict[str, Line] = field(default_factory=dict)
     libraries: list[str] = field(default_factory=list)
-    #: Names among the requirements that need not mean the same on PyPI.
+    #: Conda's names among the requirements, which PyPI may lack, and those of them that may also
+    #: be programs or mean something else there.
     from_conda: set[str] = field(default_factory=set)
+    guessed: set[str] = field(default_factory=set)
+    #: Names from Bioconda, which has mostly programs.
+    from_bioconda: set[str] = field(default_factory=set)
     #: Those that are fatal mean that a requirement may be lost.
     problems: list[Problem] = field(default_factory=list)
 
