@@ -139,7 +139,7 @@ def test_extras_become_flags(study):
     study.index.wheel("proxy", "1")
     study.init()
     study.run("add", "web[all]")
-    assert "dev-python/web[all,${PYTHON_USEDEP}]" in study.text()
+    assert "dev-python/web[all(-),${PYTHON_USEDEP}]" in study.text()
     assert 'IUSE="+all +socks"' in study.text("web-3")
     assert "dev-python/proxy-1::project-dotgentoo" in study.planned
 
@@ -310,3 +310,18 @@ def test_condas_names_are_guesses(study):
     assert "Bioconda's muscle" in said and "left out: absent, cairo;" in said
     study.run("add", "t/cairo")
     assert "left out: absent;" in study.run("add", "--missing").stderr
+
+
+def test_what_an_argument_leaves_open_stays(study):
+    for version in ("1", "2"):
+        study.index.wheel("web", version, "proxy; extra == 'socks'")
+    study.index.wheel("proxy", "1")
+    study.site.add("lib-2", IUSE="a b")
+    study.init("web==1\n")
+    study.run("add", "--missing", ">=t/lib-1:=[a]")
+    assert "it has socks" in study.run("add", "web[sock]", status=2).stderr
+    study.run("add", "web[socks]", "t/lib[b]")
+    assert "\t~dev-python/web-1[socks,${PYTHON_USEDEP}]\n\t>=t/lib-1:=[a,b]\n" in study.text()
+    study.run("add", "web>=2", ">=t/lib-2")
+    assert "\t>=dev-python/web-2[socks,${PYTHON_USEDEP}]\n\t>=t/lib-2:=[a,b]\n" in study.text()
+    assert study.generated == ["proxy-1", "web-2"]

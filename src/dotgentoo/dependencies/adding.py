@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from ..format import Project
+from ..format.atoms import merged, with_slot_of
 from ..plan import Plan, make_plan
 from ..plan.model import count_compiled
 from ..plan.report.save import files_with_changes
@@ -21,11 +22,11 @@ from ..pypi.ebuilds import Writer
 from ..pypi.resolver import UnsatisfiableError
 from ..repos.sync import GET_THE_TREE
 from ..scaffold.libraries import is_build_tool
-from ..scaffold.requirements import USEDEP, applies, dependency_lines, name_of
+from ..scaffold.requirements import USEDEP, applies, dependency_lines, extras_of, name_of
 from ..util.errors import ACCEPTED_BY, InputError, NoPlanError, Notify
 from ..util.problems import raise_first_fatal
 from .arguments import atom_from, is_atom, requirement_from
-from .current import Current, atom_in, flags_in
+from .current import Current, as_requirement, atom_in, flags_in
 from .declared import read_libraries
 from .draft import Draft
 from .generating import Generator
@@ -53,7 +54,9 @@ class _Addition:
         self._edits: dict[tuple[str, str], list[Requirement]] = {}
         if missing:
             self._want_declared()
-        self._want_named([requirement_from(text) for text in texts if not is_atom(text)])
+        self._named = [requirement_from(text) for text in texts if not is_atom(text)]
+        self._want_named(self._named)
+        self._keep_what_is_left_open()
         self._has_python = any(self._required.values()) or bool(missing and current.generated)
 
     def _want_declared(self) -> None:
@@ -96,6 +99,26 @@ class _Addition:
             if any(each.specifier or not self._current.has(each, "RDEPEND") for each in same):
                 self._edits["RDEPEND", name] = same
 
+    def _keep_what_is_left_open(self) -> None:
+        """Give the new requirements the extras that the ebuild has, and its bounds if they have none."""
+        current = self._current
+        generated = {mark.name for mark in current.generated.values()}
+        for (variable, name), requirements in self._edits.items():
+            for requirement in requirements:
+                minor = next((n for n in current.minors if applies(requirement, n)), 0)
+                is_open = not requirement.specifier
+                for word in current.words_for(name, variable, minor) if minor else ():
+                    present = as_requirement(name, word)
+                    requirement.extras |= present.extras if name in generated else set()
+                    requirement.specifier &= present.specifier if is_open else ""
+
+    def _refuse_unknown_extras(self, generator: Generator) -> None:
+        for requirement in self._named:
+            known = generator.extras_of(name_of(requirement))
+            if known is not None and (unknown := extras_of(requirement) - known - {"toml"}):
+                remedy = f"it has {', '.join(sorted(known)) or 'none'}"
+                raise InputError(f"{requirement.name} has no extra {min(unknown)}", remedy=remedy)
+
     def _generator(self) -> Generator | None:
         if not self._has_python:
             return None
@@ -110,6 +133,14 @@ class _Addition:
         generator = Generator(
             current, self._operation.scratch, required, replaced, only_wheels=self._wheels
         )
+        for requirement in required:
+            key = current.names.key_of(name_of(requirement))
+            own = next((ebuild for ebuild in current.handwritten if ebuild.key == key), None)
+            is_new = any(requirement in some for some in self._edits.values())
+            if own and is_new and requirement.specifier and not current.is_offered(requirement):
+                remedy = "change that ebuild, or remove it so that add can write one"
+                message = f"it is not generated, and does not meet {requirement}"
+                raise InputError(message, path=own.path, remedy=remedy)
         if self._wheels:
             generator.wishes.from_index |= {*map(name_of, required)} - {*generator.wishes.own}
         return generator
@@ -136,12 +167,13 @@ class _Addition:
             if (provider := writer.provider(name)) is None:
                 continue
             atoms: dict[str, list[int]] = {}
+            old = ebuild.atoms(variable, provider.key)
             for minor in current.minors:
                 words = current.words_for(name, variable, minor)
                 flags = {f for word in words for f in flags_in(word) if "python3_" not in f}
                 for requirement in (each for each in requirements if applies(each, minor)):
                     for text in writer.fitted(name, provider.atoms(requirement, flags), minor):
-                        atoms.setdefault(text, []).append(minor)
+                        atoms.setdefault(with_slot_of(old, text), []).append(minor)
             if atoms:
                 ebuild.put(variable, provider.key, self._lines(atoms))
 
@@ -157,7 +189,8 @@ class _Addition:
                 )
                 is_bare = texts[0] in (key, f"{key}[{USEDEP}]")
                 if not (is_bare and any(w[0] != "!" and atom_in(w).key == key for w in words)):
-                    ebuild.put(variable, key, self._lines(dict.fromkeys(texts, current.minors)))
+                    atoms = merged(ebuild.atoms(variable, key), texts)
+                    ebuild.put(variable, key, self._lines(dict.fromkeys(atoms, current.minors)))
         if writer:
             self._put_requirements(ebuild, writer)
             self._remove_reminders(ebuild)
@@ -235,6 +268,8 @@ class _Addition:
         while True:
             draft = Draft(project)
             writer = self._generate(generator, draft) if generator else None
+            if generator:
+                self._refuse_unknown_extras(generator)
             draft.edit_ebuild(partial(self._edit, writer=writer))
             outcome = self._try(draft, writer)
             if isinstance(outcome, Plan) or not generator:

@@ -147,6 +147,12 @@ class Generator:
         self._overlaps = writer.overlaps
         return writer
 
+    def extras_of(self, name: str) -> set[str] | None:
+        """Return the extras of a selected package. None if it is not selected."""
+        files = [f for p in self.selection.packages if p.name == name for f in p.files.values()]
+        extras = (extra for file in files for extra in self._downloads[file].contents.extras)
+        return set(map(canonicalize_name, extras)) if files else None
+
     def drop_unknown(self, names: Iterable[str]) -> set[str]:
         """Stop asking for those of some names that the index has no release of, and return them."""
         wishes, minors = self.wishes, self._current.minors
@@ -174,7 +180,7 @@ class Generator:
             yield f"check: Conda's {package.name} is taken for this on PyPI: {summary}"
         if not every[0].license:
             yield f"warning: no licence is known for {release}, so ACCEPT_LICENSE does not apply"
-        if unknown := package.extras - {*map(canonicalize_name, every[0].extras), "toml"}:
+        if unknown := package.extras - {*(self.extras_of(package.name) or ()), "toml"}:
             yield f"warning: {release} has no extra {', '.join(sorted(unknown))}"
         yield from (f"warning: {release}: {doubt}" for doubt in every[0].doubts)
 

@@ -164,9 +164,16 @@ class EbuildText:
         """Tell whether a blocker only excludes some versions, as Python's != does."""
         return self._text[blocker.start + 1] in "=~"
 
+    def _certain(self, variable: str, key: str) -> list[_Word]:
+        return [w for w in self._atoms(key, self.sources_of(variable)) if not w.is_optional]
+
+    def atoms(self, variable: str, key: str) -> list[str]:
+        """Return what ``put`` would replace, as it is written."""
+        return [self._text[word.start : word.end] for word in self._certain(variable, key)]
+
     def put(self, variable: str, key: str, lines: Sequence[str]) -> None:
         """Make ``lines`` all that a variable always asks of a package. Optional groups stay."""
-        words = [w for w in self._atoms(key, self.sources_of(variable)) if not w.is_optional]
+        words = self._certain(variable, key)
         if words and not words[0].is_for_some_pythons:
             return self._replace_words(words, f"\n{self._indent_at(words[0].start)}".join(lines))
         if words and lines[0].startswith(_FOR_SOME_PYTHONS) and lines[-1] == "')":

@@ -105,7 +105,8 @@ class Writer:
             return self._elsewhere(name)
         versions = [gentoo_version(package.version) for package in releases]
         extras = frozenset(extra for package in releases for extra in package.extras)
-        return Provider(self._identities[name].key, versions, extras)
+        identity = self._identities[name]
+        return Provider(identity.key, versions, extras, has_rivals=identity.rival is not None)
 
     def fitted(self, name: str, atoms: Sequence[str], minor: int) -> list[str]:
         """Drop the bounds that Gentoo's order of versions would hold against the selected one."""

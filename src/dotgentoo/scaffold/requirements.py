@@ -100,10 +100,13 @@ class Provider(NamedTuple):
     flags: frozenset[str] = frozenset()
     #: Whether it is installed for each of PYTHON_TARGETS, so that atoms must pass those on.
     has_targets: bool = True
+    #: Whether other versions of it may lack the flags.
+    has_rivals: bool = False
 
     def atoms(self, requirement: Requirement, more_flags: Iterable[str] = ()) -> list[str]:
         """Translate a requirement. Extras and ``more_flags`` count if they are flags."""
         flags = sorted(self.flags.intersection({*extras_of(requirement), *more_flags}))
+        flags = [f"{flag}(-)" for flag in flags] if self.has_rivals else flags
         flags += [USEDEP] * (self.has_targets and not is_tool(name_of(requirement)))
         specifiers = sorted(requirement.specifier, key=lambda s: (s.operator[0] != ">", str(s)))
         atoms = [text for each in specifiers for text in bounds(self.key, each, self.versions)]
