@@ -325,3 +325,12 @@ def test_what_an_argument_leaves_open_stays(study):
     study.run("add", "web>=2", ">=t/lib-2")
     assert "\t>=dev-python/web-2[socks,${PYTHON_USEDEP}]\n\t>=t/lib-2:=[a,b]\n" in study.text()
     assert study.generated == ["proxy-1", "web-2"]
+
+
+def test_wheels_take_no_old_release_in_order_to_avoid_an_sdist(study):
+    study.index.wheel("words", "1")
+    study.index.wheel("words", "2", "options")
+    study.index.sdist("options", "1")
+    study.init()
+    study.run("add", "--wheels", "words")
+    assert study.generated == ["options-1", "words-2"]

@@ -163,9 +163,9 @@ class Selector:
             pythons = ", ".join(f"3.{each}" for each in left_out)
             raise UnsatisfiableError(
                 f"the requirements cannot be met for any of the project's Pythons ({pythons})."
-                f" For 3.{minor}, uv says:\n  {reason}",
-                remedy="correct the name or relax the version; a release for an older Python needs"
-                " an older repository, as from: dotgentoo lock --date YYYY-MM-DD",
+                f" For 3.{minor}:\n  {reason}",
+                remedy="correct or relax the requirement; if its release is only for older Pythons,"
+                " take an older repository with dotgentoo lock --date YYYY-MM-DD",
             )
         if self._wishes.only_wheels:
             self._wishes.from_wheels.update(name for r in resolutions.values() for name in r)
@@ -180,8 +180,10 @@ class Selector:
             is_left = name in _sdists(resolution)
             if is_left and (name in self._wishes.from_wheels or resolution[name][:2] in wheels):
                 with suppress(UnsatisfiableError):
-                    resolution = self._resolve(minor, _versions(resolution), {*only_wheels, name})
-                    only_wheels.add(name)
+                    other = self._resolve(minor, _versions(resolution), {*only_wheels, name})
+                    if _differs_only_in(name, resolution, other):
+                        resolution = other
+                        only_wheels.add(name)
         return resolution
 
     def _without_compiling(
@@ -232,6 +234,12 @@ class Selector:
 
 def _versions(resolution: _Resolution) -> dict[str, Version]:
     return {name: release.version for name, release in resolution.items()}
+
+
+def _differs_only_in(name: str, before: _Resolution, after: _Resolution) -> bool:
+    """Tell whether a package is still there, and no other has had to become older for it."""
+    others = (before.keys() & after.keys()) - {name}
+    return name in after and all(after[each].version >= before[each].version for each in others)
 
 
 def _sdists(resolution: _Resolution) -> set[str]:
