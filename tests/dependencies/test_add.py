@@ -334,3 +334,12 @@ def test_wheels_take_no_old_release_in_order_to_avoid_an_sdist(study):
     study.init()
     study.run("add", "--wheels", "words")
     assert study.generated == ["options-1", "words-2"]
+
+
+def test_gentoos_licence_is_taken_where_a_package_declares_none_exactly(study):
+    for name, expression in (("plots", ""), ("arrays", "MIT")):
+        study.offer(f"{name}-1", LICENSE="Own")
+        study.index.wheel(name, "2", fields={"License-Expression": expression, "License": "A BSD"})
+    study.init()
+    study.run("add", "--wheels", "plots", "arrays")
+    assert 'LICENSE="Own"' in study.text("plots-2") and 'LICENSE="MIT"' in study.text("arrays-2")

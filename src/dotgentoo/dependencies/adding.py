@@ -287,10 +287,8 @@ class _Addition:
         elif writer and self._is_cause(outcome, writer):
             raise outcome
         changes = draft.write()
-        for remark in (
-            *(generator.remarks() if generator and changes else ()),
-            *self._remarks(outcome),
-        ):
+        remarks = list(generator.remarks(writer)) if generator and writer and changes else []
+        for remark in (*remarks, *self._remarks(outcome)):
             self._notify(remark)
         return changes
 

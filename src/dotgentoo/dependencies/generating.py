@@ -68,7 +68,6 @@ class Generator:
             only_wheels=only_wheels,
         )
         self.selection = Selection([], {})
-        self._overlaps: set[tuple[str, str]] = set()
 
     def _is_met(self, requirement: Requirement) -> bool:
         """Tell whether a repository meets a requirement, within the project's constraints."""
@@ -124,7 +123,10 @@ class Generator:
         system, key = self._current.system, self._key_for(name)
         sources = (s for s in system.catalog.versions(key) if s.repo_id != system.repository_name)
         rival = next((s for s in sources if not s.broken and s.get("KEYWORDS")), None)
-        return Identity(key, rival.slot, rival.raw) if rival else Identity(key)
+        if rival is None:
+            return Identity(key)
+        terms = " ".join(rival.get("LICENSE").split())
+        return Identity(key, rival.slot, rival.raw, "" if "?" in terms else terms)
 
     def _elsewhere(self, name: str) -> Provider | None:
         key = self._current.names.key_of(name)
@@ -144,7 +146,6 @@ class Generator:
         cpvs = {f"{identities[p.name].key}-{gentoo_version(p.version)}" for p in packages}
         gone = (ebuild for ebuild in present if ebuild.cpv not in cpvs)
         draft.remove_generated(gone, (identity.key for identity in identities.values()))
-        self._overlaps = writer.overlaps
         return writer
 
     def extras_of(self, name: str) -> set[str] | None:
@@ -165,7 +166,7 @@ class Generator:
         }
         return unknown
 
-    def _remarks_on(self, package: Package) -> Iterator[str]:
+    def _remarks_on(self, package: Package, writer: Writer) -> Iterator[str]:
         files = package.files.values()
         every = [self._downloads[file].contents for file in files]
         release = f"{package.name} {package.version}"
@@ -178,17 +179,17 @@ class Generator:
         if is_guess and package.name not in self._generated_keys.keys() | self.wishes.available:
             summary = textwrap.shorten(plain(every[0].summary), 100)
             yield f"check: Conda's {package.name} is taken for this on PyPI: {summary}"
-        if not every[0].license:
+        if not writer.license_of(package):
             yield f"warning: no licence is known for {release}, so ACCEPT_LICENSE does not apply"
         if unknown := package.extras - {*(self.extras_of(package.name) or ()), "toml"}:
             yield f"warning: {release} has no extra {', '.join(sorted(unknown))}"
         yield from (f"warning: {release}: {doubt}" for doubt in every[0].doubts)
 
-    def remarks(self) -> Iterator[str]:
+    def remarks(self, writer: Writer) -> Iterator[str]:
         """Yield what the user should know about the selection."""
         for package in self.selection.packages:
-            yield from self._remarks_on(package)
-        for first, second in sorted(self._overlaps):
+            yield from self._remarks_on(package, writer)
+        for first, second in sorted(writer.overlaps):
             yield f"warning: {first} and {second} have files of one name; those of {first} count"
         for minor, reason in sorted(self.selection.left_out.items()):
             yield f"warning: the project cannot be installed for Python 3.{minor}: {reason}"

@@ -22,7 +22,7 @@ from ..store.extraction import UnsafeEntryError, extract
 from ..util.errors import InputError
 from ..util.files import scratch_directory
 from ..util.text import MAX_FILE_BYTES, decode
-from .licenses import license_of
+from .licenses import declared_license, license_of
 
 _LICENSE_FILE = re.compile(r"(licen[cs]e|copying)([._-](txt|md|rst|mit|apache\w*|bsd|psf))*", re.I)
 _LEGACY_BACKEND = "setuptools.build_meta:__legacy__"
@@ -33,6 +33,8 @@ class Contents(NamedTuple):
     summary: str
     homepage: str
     license: str
+    #: Whether that is certain, and not a guess from classifiers and texts.
+    is_license_declared: bool
     #: With their markers, which name the extras.
     running: list[Requirement]
     extras: list[str]
@@ -54,10 +56,14 @@ def _homepage(metadata: Message) -> str:
 
 
 def _described(metadata: Message, facts: Facts, license_texts: Iterable[str]) -> Contents:
+    expression = str(metadata.get("License-Expression", ""))
+    if expression and not declared_license(metadata, facts.tree.spdx_names):
+        facts.doubts.append(f"Gentoo has no name for a part of its licence, {expression[:100]!r}")
     return Contents(
         str(metadata.get("Summary", "")),
         _homepage(metadata),
         license_of(metadata, license_texts, facts.tree.spdx_names),
+        bool(declared_license(metadata, facts.tree.spdx_names)),
         list(parsed(facts, map(str, metadata.get_all("Requires-Dist", ())))),
         [str(extra) for extra in metadata.get_all("Provides-Extra", ())],
         facts.doubts,

@@ -35,6 +35,8 @@ class Identity(NamedTuple):
     slot: str = "0"
     #: The highest version that a repository has of it.
     rival: VersionedCPV | None = None
+    #: That version's LICENSE, unless it depends on flags.
+    license: str = ""
 
 
 def shared_files() -> dict[str, str]:
@@ -166,6 +168,12 @@ class Writer:
         ]
         return lines if len(uris) > 1 else [*uris.values()], [*_by_target(users, package.files)]
 
+    def license_of(self, package: Package) -> str:
+        """Return what a package declares; else Gentoo's reading of its terms, or else a guess."""
+        about = self._downloads[next(iter(package.files.values()))].contents
+        gentoos = "" if about.is_license_declared else self._identities[package.name].license
+        return gentoos or about.license
+
     def _ebuild(self, package: Package) -> str:
         files = [*package.files.values()]
         every = [self._downloads[file].contents for file in files]
@@ -186,7 +194,9 @@ class Writer:
                 *_block('SRC_URI="', uris, '"'),
             ],
             [
-                f"LICENSE={quoted(about.license)}" if about.license else "# No licence is known.",
+                f"LICENSE={quoted(terms)}"
+                if (terms := self.license_of(package))
+                else "# No licence is known.",
                 f'SLOT="{self._identities[package.name].slot}"',
                 f'KEYWORDS="{host_arch()}"',
                 *[f'IUSE="+{" +".join(sorted(package.extras))}"'] * bool(package.extras),

@@ -46,6 +46,12 @@ def _from_phrase(phrase: str, spdx_names: Mapping[str, str]) -> str | None:
     )
 
 
+def declared_license(metadata: Message, spdx_names: Mapping[str, str]) -> str | None:
+    """Return the LICENSE that a package states by SPDX names, if all of those are known."""
+    stated = metadata.get("License-Expression") or metadata.get("License", "")
+    return from_expression(str(stated), spdx_names)
+
+
 def license_of(metadata: Message, texts: Iterable[str], spdx_names: Mapping[str, str]) -> str:
     """Return a LICENSE, from a package's metadata and its licence files. Empty if none is known."""
     expression, field = (str(metadata.get(key, "")) for key in ("License-Expression", "License"))
@@ -55,7 +61,7 @@ def license_of(metadata: Message, texts: Iterable[str], spdx_names: Mapping[str,
         if str(line).startswith("License ::")
     ]
     phrases = [*classifiers, *(text for text in (expression, field) if len(text) < _MAX_PHRASE)]
-    if declared := from_expression(expression or field, spdx_names):
+    if declared := declared_license(metadata, spdx_names):
         return declared
     # Such terms go on to quote the free licences of the parts that they cover.
     if any(re.search("proprietary|EULA", phrase, re.IGNORECASE) for phrase in phrases):
