@@ -64,7 +64,7 @@ class _Addition:
         raise_first_fatal(declared.listed.problems)
         for problem in declared.listed.problems:
             self._notify(f"warning: {problem}; {problem.remedy}")
-        present = {atom_in(word).key for word in current.words(self._operation.project.ebuild)}
+        present = current.keys
         top, eclasses = self._operation.project.root, current.system.target.inherited
         libraries = () if current.is_python else read_libraries(top, current.tree, eclasses)
         for variable, text in (*libraries, *(("RDEPEND", key) for key in declared.programs)):
@@ -100,7 +100,7 @@ class _Addition:
                 self._edits["RDEPEND", name] = same
 
     def _keep_what_is_left_open(self) -> None:
-        """Give the new requirements the extras that the ebuild has, and its bounds if they have none."""
+        """Give the new requirements the ebuild's extras, and its bounds if they have none."""
         current = self._current
         generated = {mark.name for mark in current.generated.values()}
         for (variable, name), requirements in self._edits.items():
@@ -211,9 +211,7 @@ class _Addition:
 
     def _verify(self, then: Current, writer: Writer | None) -> None:
         """Refuse an edit that has had no effect, as when a later line sets the variable again."""
-        words = then.words(then.system.project.ebuild)
-        keys = {atom_in(word).key for word in words}
-        lost = [text for text in self._atoms if atom_in(text).key not in keys]
+        lost = [text for text in self._atoms if atom_in(text).key not in then.keys]
         for (variable, name), requirements in self._edits.items():
             minors = [n for n in then.minors if any(applies(each, n) for each in requirements)]
             if writer and writer.provider(name):

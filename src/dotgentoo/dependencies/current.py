@@ -79,15 +79,20 @@ class Current:
         self.is_python = bool(minors_in(flags) or inherited & {"python-r1", "distutils-r1"})
 
     @cached_property
+    def keys(self) -> set[str]:
+        """The packages that the project's ebuild depends on, under any flags."""
+        words = self.words(self.system.project.ebuild)
+        return {atom_in(word).key for word in words if word[0] != "!"}
+
+    @cached_property
     def declared(self) -> Declared:
         is_package = "distutils-r1" in self.system.target.inherited
         top = self.system.project.root
-        declared = read_declared(top, self.tree, is_python=self.is_python, is_package=is_package)
+        declared = read_declared(
+            top, self.tree, self.keys, is_python=self.is_python, is_package=is_package
+        )
         building = declared.requirements.get("BDEPEND", [])
         building[:] = [each for each in building if not self._is_left_to_eclass(name_of(each))]
-        running, guessed = declared.requirements.get("RDEPEND", []), declared.listed.guessed
-        programs = set(filter(self._is_taken_for_program, guessed))
-        running[:] = [each for each in running if name_of(each) not in programs]
         return declared
 
     def _is_left_to_eclass(self, name: str) -> bool:
@@ -155,11 +160,6 @@ class Current:
         variables = ("BDEPEND", "DEPEND") if variable == "BDEPEND" else ("RDEPEND", "PDEPEND")
         words = self.words(self.system.project.ebuild, variables, minor, is_certain=True)
         return [word for word in words if self.names.stands_for(atom_in(word).key, name)]
-
-    def _is_taken_for_program(self, name: str) -> bool:
-        """Tell whether the user has answered an unclear name of Conda's with a program's atom."""
-        keys = (atom_in(word).key for word in self.words(self.system.project.ebuild))
-        return any(k.endswith(f"/{name}") and not self.names.stands_for(k, name) for k in keys)
 
     def has(self, requirement: Requirement, variable: str) -> bool:
         """Tell whether the project's ebuild asks for all that a requirement does."""

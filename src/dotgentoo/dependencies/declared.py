@@ -12,6 +12,7 @@ from ..scaffold.analysis import read_analysis
 from ..scaffold.facts import Facts
 from ..scaffold.gathering import build_systems, gather
 from ..scaffold.listed import Listed
+from ..scaffold.pypi_names import PyPINames
 from ..scaffold.python import build_requirements
 from ..scaffold.python_metadata import read_metadata
 from ..scaffold.requirements import name_of, parsed
@@ -54,11 +55,14 @@ def read_libraries(top: Path, tree: Tree, eclasses: Collection[str]) -> list[tup
     ]
 
 
-def read_declared(top: Path, tree: Tree, *, is_python: bool, is_package: bool) -> Declared:
+def read_declared(
+    top: Path, tree: Tree, keys: Collection[str], *, is_python: bool, is_package: bool
+) -> Declared:
     """Read the Python requirements of a working tree. InputError for a file that is damaged.
 
     An ebuild that ``is_package`` builds the project with its backend. For one that does not
-    even use Python, the requirements count only if the project has no other build system.
+    even use Python, the requirements count only if the project has no other build system. ``keys``
+    are its dependencies, by which the user says that an unclear name of Conda's is a program.
     """
     systems = build_systems(top)
     files = dict(reversed(systems if is_python else systems[:1]))
@@ -73,7 +77,10 @@ def read_declared(top: Path, tree: Tree, *, is_python: bool, is_package: bool) -
     else:
         return Declared(top, "", {}, [], Listed(top))
     name, doubts = canonicalize_name(facts.name), len(facts.doubts)
-    running = [each for each in parsed(facts, metadata.running) if name_of(each) != name]
+    names, namesakes = PyPINames(tree), {key.partition("/")[2]: key for key in keys}
+    unclear = metadata.listed.guessed & namesakes.keys()
+    others = {name, *(each for each in unclear if not names.stands_for(namesakes[each], each))}
+    running = [each for each in parsed(facts, metadata.running) if name_of(each) not in others]
     start = Line(top / facts.build_file, 0, "")
     for doubt in facts.doubts[doubts:]:
         metadata.listed.refuse(start, doubt, "write it as pip takes it, such as numpy>=1.26")

@@ -21,15 +21,10 @@ from .operation import Operation, Sources
 from .variables import EbuildText
 
 
-def _own_keys(current: Current) -> set[str]:
-    words = current.words(current.system.project.ebuild)
-    return {atom_in(word).key for word in words if word[0] != "!"}
-
-
 def _key_named(text: str, current: Current) -> str:
     """Return the dependency that an atom, a package's name or a name on the index stands for."""
     keys, name = (
-        _own_keys(current),
+        current.keys,
         "" if is_atom(text) else canonicalize_name(re.split(r"[^\w.+-]", text)[0]),
     )
 
@@ -96,7 +91,7 @@ def remove_dependencies(
 
         draft.edit_ebuild(edit)
         with operation.trying(draft) as then:
-            for key in sorted(_own_keys(then).intersection(keys)):
+            for key in sorted(then.keys.intersection(keys)):
                 notify(f"warning: it still depends on {key}, through an eclass or a computed value")
             _remove_unneeded(operation, draft, then)
         changes, declared = draft.write(), current.declared

@@ -48,8 +48,6 @@ class _Build:
         self._top = top
         self._own = own
         self._database = InstalledDatabase(top)
-        words = self._current.words(system.project.ebuild)
-        self._declared_keys = {atom_in(word).key for word in words if word[0] != "!"}
 
     def _files(self, package: Installed) -> list[str]:
         """Return a package's files below the top, wherever it was built for."""
@@ -59,7 +57,7 @@ class _Build:
     def _is_substituted(self, name: str) -> bool:
         """Tell whether a package supplies a name without leaving Python's metadata."""
         names = self._current.names
-        keys = {*filter(None, [names.key_of(name)]), *self._declared_keys}
+        keys = {*filter(None, [names.key_of(name)]), *self._current.keys}
         return any(names.stands_for(key, name) and self._lacks_metadata(key) for key in keys)
 
     def _lacks_metadata(self, key: str) -> bool:
@@ -109,7 +107,7 @@ class _Build:
         tools = system.host_tools.all() if system.host_tools else ()
         package = package_for_library(self._current.tree, library.name)
         is_supplied = any(library.path in tool.libraries for tool in tools)
-        return is_supplied or bool(package and atom_in(package).key in self._declared_keys)
+        return is_supplied or bool(package and atom_in(package).key in self._current.keys)
 
     def _from_host(self, loaded: Iterable[Loaded]) -> Iterator[str]:
         """Yield a remark for each library of the host that the project links to by itself."""

@@ -31,7 +31,7 @@ def with_slot_of(old: Sequence[str], new: str) -> str:
 
 
 def merged(old: Sequence[str], new: Sequence[str]) -> list[str]:
-    """Return the new atoms of a package, with the old bounds, slot and flags that they leave open."""
+    """Return a package's new atoms, with the old bounds, slot and flags that they leave open."""
     if all(word[0].isalnum() for word in new) and any(word[0] in "<>=~" for word in old):
         tail = new[0].removeprefix(_parts(new[0])[0])
         new = [word if word[0] == "!" else _parts(word)[0] + tail for word in old]

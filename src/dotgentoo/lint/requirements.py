@@ -107,8 +107,8 @@ def by_metadata(system: System, plan: Plan | None) -> Iterator[Finding]:
     current, project = Current(system), system.project
     if system.target.broken:
         return by_text(project, current.tree)
-    keys = {atom_in(word).key for word in current.words(project.ebuild)}
-    return _findings(project, lambda: current.declared, keys, partial(_shortfall, current, plan))
+    shortfall = partial(_shortfall, current, plan)
+    return _findings(project, lambda: current.declared, current.keys, shortfall)
 
 
 def by_text(project: Project, tree: Tree) -> Iterator[Finding]:
@@ -134,5 +134,7 @@ def by_text(project: Project, tree: Tree) -> Iterator[Finding]:
         return f"{variable} lacks it" * (is_needed and not is_met)
 
     is_package = "distutils-r1" in inherited
-    read = partial(read_declared, project.root, tree, is_python=bool(minors), is_package=is_package)
+    read = partial(
+        read_declared, project.root, tree, keys, is_python=bool(minors), is_package=is_package
+    )
     return _findings(project, read, keys, shortfall)
