@@ -18,6 +18,10 @@ class BrokenEbuildError(Exception):
     """An ebuild's metadata cannot be had."""
 
 
+class OldBashError(BrokenEbuildError):
+    """An ebuild is sound, but needs a newer bash than there is."""
+
+
 def is_supported(eapi: Any) -> bool:
     """Whether this pkgcore and bash can run one of pkgcore's EAPI objects."""
     return bool(eapi.supported if hasattr(eapi, "supported") else eapi.is_supported)

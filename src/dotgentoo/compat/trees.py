@@ -1,6 +1,7 @@
 """pkgcore's repositories, opened without its configuration files."""
 
 import functools
+import re
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from pkgcore.cache.flat_hash import md5_cache
 from pkgcore.ebuild import eclass_cache
-from pkgcore.ebuild.eapi import get_eapi
+from pkgcore.ebuild.eapi import EAPI, get_eapi
 from pkgcore.ebuild.processor import EbuildProcessor
 from pkgcore.ebuild.repo_objs import RepoConfig
 from pkgcore.ebuild.repository import UnconfiguredTree
@@ -20,10 +21,19 @@ from ..util.errors import InputError
 from .patching import required, wrapping
 from .repository import BrokenEbuildError, Repository, is_supported
 
+_NEWER_COMPAT = re.compile(r"\S+: line \d+: BASH_COMPAT: .*")
+
+
+@functools.cache
+def _read_eapi_9_with_any_bash() -> None:
+    """pkgcore turns it off for a bash before 5.3, which can source nearly all such ebuilds."""
+    EAPI.known_eapis.setdefault("9", get_eapi("9"))
+
 
 def tree_arguments(
     name: str, path: Path, cache: Path, masters: Sequence[Any], mirrors: Sequence[str] = ()
 ) -> dict[str, Any]:
+    _read_eapi_9_with_any_bash()
     location = str(path)
     places = [location, *(master.location for master in reversed(masters))]
     stack = [eclass_cache.cache(f"{place}/eclass", location=location) for place in places]
@@ -83,13 +93,14 @@ def ebuild_metadata(package: Any) -> Mapping[str, Any]:
     except MetadataException as error:
         detail = error.verbose.msg() if hasattr(error.verbose, "msg") else error.verbose
         text = f"{error.error}: {detail}" if detail else str(error.error)
-        raise BrokenEbuildError(" ".join(ansi_escape_re.sub("", text).split())) from error
+        text = _NEWER_COMPAT.sub("", ansi_escape_re.sub("", text))
+        raise BrokenEbuildError(" ".join(text.split())) from error
     except UnicodeError as error:
         raise BrokenEbuildError("it is not UTF-8 text") from error
     # A cache may have been made where the EAPI can be run.
     eapi = get_eapi(data["EAPI"]) if data.get("SLOT") and data.get("EAPI") else package.eapi
     if not is_supported(eapi):
-        raise BrokenEbuildError(f"this pkgcore and bash cannot run EAPI {eapi}")
+        raise BrokenEbuildError(f"this pkgcore cannot run EAPI {eapi}")
     if not data.get("SLOT"):
         raise BrokenEbuildError("it sets no SLOT")
     return data

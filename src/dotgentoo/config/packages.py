@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..compat.repository import BrokenEbuildError
+from ..compat.repository import BrokenEbuildError, OldBashError
 from . import depspec, eapi
 
 BUILD_KEYS = ("BDEPEND", "DEPEND", "IDEPEND")
@@ -78,6 +78,7 @@ class Source(Package):
         self._repo_id = repo_id
         self.path = path
         self._read = read
+        self._lacks_bash = False
 
     @property
     def repo_id(self) -> str:
@@ -100,6 +101,7 @@ class Source(Package):
         try:
             metadata = self._read(self)
         except BrokenEbuildError as error:
+            self._lacks_bash = isinstance(error, OldBashError)
             return {}, str(error)
         number = eapi.number_of(metadata.get("EAPI", ""))
         keys = {k: v for k, v in metadata.items() if eapi.INTRODUCED.get(k, 0) <= number}
@@ -109,6 +111,11 @@ class Source(Package):
     def broken(self) -> str | None:
         """Why the ebuild cannot be read, if so."""
         return self._loaded[1]
+
+    @property
+    def lacks_bash(self) -> bool:
+        """Whether it counts as broken only because bash is too old for it."""
+        return bool(self.broken) and self._lacks_bash
 
     @property
     def inherited(self) -> frozenset[str]:

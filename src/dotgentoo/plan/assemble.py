@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..config.packages import Package
-from ..system import System
+from ..config.packages import Package, Source
+from ..system import System, old_bash
 from ..system.furnishing import changed_tools
 from ..util.errors import NoPlanError
 from .bindings import fitting_binary
@@ -12,6 +12,8 @@ from .model import Dependency, Plan, Step
 from .order.scheduler import Merge, Schedule
 from .report.changes import describe_changes
 from .report.mixing import mixing_warnings
+from .report.remedies import newer_bash
+from .requirements import plain_atom
 from .solve.policy import Solution
 from .universe import Build, InstalledState, Universe
 from .usability import InstalledGraph
@@ -88,13 +90,24 @@ def _displaced_projects(system: System, steps: list[Step]) -> Iterator[str]:
             )
 
 
-def _passed_over(system: System, steps: list[Step]) -> Iterator[str]:
-    """An EAPI that cannot be run here is no fault of the ebuild, and is not reported."""
+def _needs_absent_bash(system: System, state: InstalledState, package: Source) -> bool:
+    visibility, needed = system.visibility, old_bash.NEEDED
+    if needed not in package.get("BDEPEND") or state.holds(plain_atom(needed)):
+        return False
+    return not (visibility.missing_keyword(package) or visibility.mask(package))
+
+
+def _passed_over(system: System, state: InstalledState, steps: list[Step]) -> Iterator[str]:
+    """Name the newer versions that cannot be read, or that need a bash which is not to be had."""
     for package in dict.fromkeys(step.build.package for step in steps):
         for newer in system.catalog.versions(package.key):
             is_known = newer.raw > package.raw and newer.is_read
-            if is_known and newer.broken and "cannot run EAPI" not in newer.broken:
+            if is_known and newer.lacks_bash:
+                yield f"{newer} is passed over: {newer.broken}; {newer_bash(system)}"
+            elif is_known and newer.broken:
                 yield f"{newer.path} is passed over: {newer.broken}"
+            elif is_known and _needs_absent_bash(system, state, newer):
+                yield f"{newer} is passed over: its EAPI 9 would take bash 5.3 to be built first"
 
 
 def assemble(
@@ -130,7 +143,7 @@ def assemble(
         else:
             warnings.append("the project is built all the same: one of its dependencies needs it")
     warnings += _displaced_projects(system, steps)
-    warnings += _passed_over(system, steps)
+    warnings += _passed_over(system, solution.state, steps)
     changes = describe_changes(system, solution)
     finals = [target] * (not universe.is_for_world)
     finals += [*(step.build for step in reversed(steps) if not step.temporary)]

@@ -1,11 +1,12 @@
 """Looks up ebuilds by name."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pkgcore.ebuild.cpv import VersionedCPV
 from pkgcore.ebuild.eapi import EAPI
@@ -15,7 +16,10 @@ from ..compat.repository import Repository, is_supported
 from ..config.packages import Source
 from ..format.generated import mark_of
 from ..util import progress
+from ..util.text import read_bytes
 from .md5_cache import Md5Cache
+
+_IS_EAPI_9 = re.compile(rb"(?m)^\s*EAPI=\W?9\b")
 
 
 def _ebuilds_in(directory: str) -> list[str]:
@@ -25,10 +29,24 @@ def _ebuilds_in(directory: str) -> list[str]:
         return []
 
 
+class BashRules(Protocol):
+    """What the versions of bash mean for an ebuild of EAPI 9. Both may raise OldBashError."""
+
+    def check_readable(self, ebuild: Path) -> None: ...
+
+    def adapt(self, package: Source, keys: Mapping[str, str]) -> Mapping[str, str]: ...
+
+
 class Catalog:
     """The ebuilds of all repositories."""
 
-    def __init__(self, repositories: Sequence[Repository], mirrors: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        repositories: Sequence[Repository],
+        mirrors: Sequence[str] = (),
+        bash: BashRules | None = None,
+    ) -> None:
+        self._bash = bash
         self._repositories = repositories
         self._mirrors = mirrors
         by_name = {repository.name: repository for repository in repositories}
@@ -48,12 +66,21 @@ class Catalog:
         return open_trees(self._repositories, self._mirrors)
 
     def _metadata(self, source: Source) -> Mapping[str, str]:
+        keys = self._cached(source) or self._sourced(source)
+        return self._bash.adapt(source, keys) if self._bash and keys.get("EAPI") == "9" else keys
+
+    def _cached(self, source: Source) -> Mapping[str, str] | None:
         entry = self._caches[source.repo_id].entry(source.cpvstr, str(source.path))
-        eapi = entry and entry.get("SLOT") and EAPI.known_eapis.get(entry.get("EAPI") or "0")
-        if entry and eapi and is_supported(eapi):
-            return entry
+        if not (entry and entry.get("SLOT")):
+            return None
+        eapi = EAPI.known_eapis.get(name := entry.get("EAPI") or "0")
+        return entry if name == "9" or (eapi and is_supported(eapi)) else None
+
+    def _sourced(self, source: Source) -> Mapping[str, str]:
         from ..compat.trees import ebuild_metadata
 
+        if self._bash and _IS_EAPI_9.search(read_bytes(source.path, []) or b""):
+            self._bash.check_readable(source.path)
         tree = self.trees[source.repo_id]
         keys = ebuild_metadata(tree.package_class(source.category, source.package, source.fullver))
         return {**keys, "INHERITED": " ".join(dict(keys.get("_eclasses_", ())))}

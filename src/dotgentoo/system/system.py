@@ -37,6 +37,7 @@ from ..util.snapshot import take_snapshot
 from .git_version import Checkout, add_repository, asks_git, read_checkout
 from .hosttools.inventory import Inventory
 from .installed import InstalledDatabase, Supplied
+from .old_bash import OldBash
 from .place import Place, checked, default_place, is_plain
 from .profile import ProfileStager
 from .python_choice import choose_python
@@ -113,7 +114,7 @@ class System:
         self.linked_outside: list[Path] = []
         self._supplied: dict[str, list[Supplied]] = {}
         self.mirrors = (self.variables.get("GENTOO_MIRRORS") or _GENTOO_MIRROR).split()
-        self.catalog = Catalog(repositories.all, self.mirrors)
+        self.catalog = Catalog(repositories.all, self.mirrors, OldBash(self))
         if self.host_tools and not repositories.embedded:
             for warning in self.host_tools.misspelt(self.catalog.versions):
                 notify(f"warning: {warning}")

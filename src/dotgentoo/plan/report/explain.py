@@ -7,6 +7,7 @@ from ...config.packages import Package, Source
 from ...repos.ebins import ranked
 from ...repos.nearness import package_use_line
 from ...repos.sync import GET_THE_TREE
+from ...system import old_bash
 from ...util.errors import NoPlanError
 from ..order.scheduler import Cycle
 from ..requirements import Atom, AtomGroup, Requirement, leaves
@@ -14,7 +15,13 @@ from ..solve.candidates import Concession
 from ..solve.incompatibilities import Incompatibility, Rejection
 from ..universe import Universe
 from .chains import chain_to, describe, elide, shorten
-from .remedies import missing_inherit, newer_than_repository, similar_eclass, unsupported_pythons
+from .remedies import (
+    missing_inherit,
+    newer_bash,
+    newer_than_repository,
+    similar_eclass,
+    unsupported_pythons,
+)
 
 _CHAIN_LINES = 7
 _CAUSE_LINES = 4
@@ -87,6 +94,8 @@ class _Explainer:
         elif isinstance(cause.node, Atom):
             text, remedy = self._missing(cause.node)
             lines += [text, *self._fixed_flags()]
+            if cause.node.text == old_bash.NEEDED:
+                remedy = f"EAPI 9 needs it; {remedy}, or put bash 5.3 first on the PATH"
             if owner is self._system.target and self._is_for_python(cause.node):
                 remedy = f"dotgentoo add --missing takes it from PyPI; else {remedy}"
             if isinstance(owner, Source) and (newer := newer_than_repository(self._system, owner)):
@@ -207,6 +216,8 @@ class _Explainer:
     def _broken(self, package: Package, reason: str) -> tuple[str, str]:
         assert isinstance(package, Source)
         system, remedy = self._system, "mend the ebuild"
+        if package.lacks_bash:
+            return f"but {package} cannot be used: {reason}", newer_bash(system)
         if found := re.search(
             r"(?:unknown eclass|loading eclass):? '?([\w.+-]+?)(\.eclass)?\b'?(\s|$)", reason
         ):

@@ -41,6 +41,14 @@ def _align(system: System, package: Source) -> str:
     return f"{update}, or pass --repo {package.repo_id}=PATH with a checkout of the same age"
 
 
+def newer_bash(system: System) -> str:
+    """Return the remedy for an ebuild that the host's bash is too old for."""
+    is_root = not (system.place.is_prefix or system.place.is_entered or system.place.is_hosts_own)
+    return "install into a --prefix, which builds one, or " * is_root + (
+        "put bash 5.3 or later first on the PATH"
+    )
+
+
 def newer_than_repository(system: System, package: Source) -> tuple[str, str] | None:
     """Judged by the Pythons that it names, and by the years in the headers."""
     main = system.repositories.main
