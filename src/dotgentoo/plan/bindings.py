@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ..config.packages import DEPENDENCY_KEYS, RUNTIME_KEYS, Installed
-from .requirements import Atom, Evaluator, leaves
+from .requirements import Atom, Evaluator, Node, leaves
 from .universe import Build, InstalledState
 from .usability import unbound
 
@@ -32,19 +32,20 @@ def is_bound_to_an_old_slot(built: Installed, new: Build, state: InstalledState)
     return False
 
 
-def _can_run(binary: "Binary", state: InstalledState) -> bool:
-    """Its recorded dependencies include the sub-slots and the libc that it was built against."""
+def unmet_at_run_time(binary: "Binary", state: InstalledState) -> list[Node] | None:
+    """Return the recorded dependencies that do not hold. None if the record is of no use.
+
+    They include the sub-slots and the libc that it was built against.
+    """
     evaluator = Evaluator(binary, binary.use, state.universe.is_provided)
     with suppress(ValueError):
         nodes = [r.node for key in RUNTIME_KEYS for r in evaluator.requirements(key)]
         if any(atom.binds_slot and atom == unbound(atom) for n in nodes for atom in leaves(n)):
-            return False  # It does not say what it was built against.
+            return None  # It does not say what it was built against.
         # It may block its own name, which the new build has.
-        return all(
-            state.holds(node) or (isinstance(node, Atom) and node.blocks and node.key == binary.key)
-            for node in nodes
-        )
-    return False
+        own = [n for n in nodes if isinstance(n, Atom) and n.blocks and n.key == binary.key]
+        return [node for node in nodes if node not in own and not state.holds(node)]
+    return None
 
 
 def fitting_binary(build: Build, state: InstalledState) -> "Binary | None":
@@ -57,6 +58,6 @@ def fitting_binary(build: Build, state: InstalledState) -> "Binary | None":
         is_stale = is_rebuild and (
             binary.iuse != package.iuse or is_bound_to_an_old_slot(binary, build, state)
         )
-        if not is_stale and _can_run(binary, state):
+        if not is_stale and unmet_at_run_time(binary, state) == []:
             return binary
     return None

@@ -24,6 +24,7 @@ from .solve.search import solve
 from .solve.spares import spare_builds
 from .universe import Build, Universe
 from .updating import Updater
+from .upgrades import Upgrades, with_upgrades
 from .usability import InstalledGraph
 
 _COSTS = (Cost.FREE, Cost.ORDINARY, Cost.AGAINST_PREFERENCE, Cost.RISKY)
@@ -200,9 +201,20 @@ def plan_world_update(system: System) -> Plan:
 
 
 def _plan(system: System, *, onlydeps: bool, max_steps: int, update: bool, world: bool) -> Plan:
+    def plan_with(upgrades: Upgrades) -> Plan:
+        return _plan_once(system, upgrades, onlydeps, max_steps, update=update, world=world)
+
+    return with_upgrades(plan_with({}), plan_with) if system.binaries else plan_with({})
+
+
+def _plan_once(
+    system: System, upgrades: Upgrades, onlydeps: bool, max_steps: int, *, update: bool, world: bool
+) -> Plan:
     compiled: set[Build] = set()
     while True:
-        universe = Universe(system, dynamic=update, compiled=frozenset(compiled), world=world)
+        universe = Universe(
+            system, dynamic=update, compiled=frozenset(compiled), world=world, further=upgrades
+        )
         if not world:
             check_own_ebuild(universe)
         graph = InstalledGraph(universe)

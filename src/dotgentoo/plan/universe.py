@@ -38,13 +38,16 @@ class Universe:
         dynamic: bool = False,
         compiled: Container[Build] = (),
         world: bool = False,
+        further: Mapping[Build, tuple[Requirement, ...]] | None = None,
     ) -> None:
         """If ``dynamic``, an installed package needs what its ebuild says now, as in emerge.
 
-        The builds in ``compiled`` are not taken from binary packages.
+        The builds in ``compiled`` are not taken from binary packages. The others also have the
+        ``further`` requirements, which let their binary packages fit.
         """
         self.system = system
         self._compiled = compiled
+        self._further = further or {}
         #: Whether @world is asked for, in place of the project.
         self.is_for_world = world
         self._dynamic = dynamic
@@ -151,6 +154,7 @@ class Universe:
                     raise
                 found = []
             found = self._as_declared_now(build, found)
+            found += () if build in self._compiled else self._further.get(build, ())
             if host := self.system.build_tools:
                 tools = InstalledState(self, host)
                 found = [
