@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from portage.getbinpkg import PackageIndex
 
 from dotgentoo import make_plan
+from dotgentoo.plan.report.compiled import why_compiled
 from dotgentoo.repos.binary_index import BinaryIndex
 from tests.support.packages import xpak
 from tests.support.site import cli, free_port, write
@@ -59,27 +60,31 @@ def test_a_binary_takes_its_build_dependencies_out_of_the_plan(stack):
 
 
 @pytest.mark.parametrize(
-    "misfit",
+    ("misfit", "reason"),
     [
-        {"USE": "amd64 x y"},
-        {"USE": "amd64"},
-        {"USE": "amd64 x gone", "IUSE": "x y gone"},
-        {"USE": "amd64 x elibc_musl"},
-        {"USE": "amd64 x prefix"},
-        {"CHOST": "aarch64-unknown-linux-gnu"},
-        {"RDEPEND": "t/lib:0/1="},
-        {"RDEPEND": "t/lib:0/2= >=t/libc-6"},
-        {"RDEPEND": "t/lib:="},
-        {"RDEPEND": "|| ("},
-        {"SLOT": "0/other"},
-        {"REPO": "other"},
-        {"PATH": "t/a-1.tbz2"},
+        ({"USE": "amd64 x y"}, "has the flags y"),
+        ({"USE": "amd64"}, "has the flags -x"),
+        ({"USE": "amd64 x gone", "IUSE": "x y gone"}, "has the flags gone"),
+        ({"USE": "amd64 x elibc_musl"}, "another libc"),
+        ({"USE": "amd64 x prefix"}, "another prefix"),
+        ({"CHOST": "aarch64-unknown-linux-gnu"}, "is for aarch64"),
+        ({"RDEPEND": "t/lib:0/1="}, "needs t/lib:0/1="),
+        ({"RDEPEND": "t/lib:0/2= >=t/libc-6"}, "needs >=t/libc-6"),
+        ({"RDEPEND": "t/lib:="}, "does not say"),
+        ({"RDEPEND": "|| ("}, "does not say"),
+        ({"SLOT": "0/other"}, "the slot 0/other"),
+        ({"REPO": "other"}, "the repository other"),
+        ({"PATH": "t/a-1.tbz2"}, "cannot be signed"),
+        ({"CPV": "t/a-0.9"}, "only of 0.9"),
     ],
     ids=str,
 )
-def test_a_binary_that_does_not_fit_is_passed_over(stack, misfit):
+def test_a_binary_that_does_not_fit_is_passed_over(stack, misfit, reason):
     offer(stack, ("a-1", FITTING | misfit))
     assert planned(stack) == "tool-1 a-1"
+    with stack.open(getbinpkg=True) as system:
+        ((cpv, said),) = why_compiled(system.binaries, make_plan(system))
+    assert cpv == "t/a-1" and reason in said
     offer(stack, ("a-1", FITTING), ("a-1", FITTING | misfit))
     assert planned(stack) == "a-1B"
 
@@ -223,3 +228,32 @@ def test_a_prefix_takes_only_what_was_built_for_it(site):
     plan = cli("plan", site.project, "--config", site.config, "--prefix", site.top / "p", "-k")
     assert re.findall(r"binary.*t/(.)", plan.stdout) == ["a"]
     assert re.findall(r"binary.*t/(.)", site.run("plan", "-k").stdout) == ["c"]
+
+
+@pytest.mark.parametrize(
+    ("libc", "has_binary", "expected"),
+    [
+        ({}, True, "libc-6B a-1B"),
+        ({}, False, "libc-6 a-1B"),
+        ({"BDEPEND": "t/tool"}, False, "tool-1 a-1"),
+        ({"KEYWORDS": "~amd64"}, True, "tool-1 a-1"),
+        ({"RDEPEND": "t/absent"}, True, "tool-1 a-1"),
+    ],
+)
+def test_an_installed_package_is_upgraded_if_less_is_compiled_then(
+    stack, libc, has_binary, expected
+):
+    stack.add("libc-6", **libc)
+    offer(stack, ("a-1", FITTING | {"RDEPEND": ">=t/libc-6"}), *[("libc-6", {})] * has_binary)
+    assert planned(stack) == expected
+
+
+def test_an_upgrade_that_cannot_be_had_spoils_no_other(stack):
+    stack.ebuild(RDEPEND="t/a t/b <t/lib-3")
+    for name in ("libc-6", "lib-3", "b-1"):
+        stack.add(name)
+    needs = [("a-1", FITTING | {"RDEPEND": ">=t/libc-6"}), ("b-1", {"RDEPEND": ">=t/lib-3"})]
+    offer(stack, *needs, ("libc-6", {}), ("lib-3", {}))
+    assert sorted(planned(stack).split()) == ["a-1B", "b-1", "libc-6B"]
+    assert "t/b-1: the binary package needs >=t/lib-3\n" in stack.run("plan", "-g").stdout
+    assert [each["cpv"] for each in stack.plan_json("-g")["compiled"]] == ["t/b-1"]

@@ -72,19 +72,23 @@ def show(system: System, plan: Plan, options: Namespace) -> int:
     if not (system.place.is_prefix or system.place.is_entered or is_gentoo() or unasked):
         notify(f"{system.root} is a root, built for /usr; programs run in place with --prefix DIR")
     changes = list(render.as_changes(plan, accept, paint))
-    misses = []
+    misses, compiled = [], []
     if system.binaries and options.format != "dot":
         from ..plan.near_misses import near_misses
+        from ..plan.report.compiled import why_compiled
 
+        compiled = list(why_compiled(system.binaries, plan))
         misses = near_misses(system, plan, _planner(options))
     if options.format == "json":
-        more = {"near_misses": [miss._asdict() for miss in misses]} if system.binaries else {}
-        print_json(plan.to_json() | more)
+        more = {"near_misses": [miss._asdict() for miss in misses]}
+        more["compiled"] = [each._asdict() for each in compiled]
+        print_json(plan.to_json() | (more if system.binaries else {}))
     elif options.format == "dot":
         print_lines(render.as_dot(plan))
     else:
+        remarks = [*render.as_compiled(compiled), *render.as_near_misses(misses)]
         view = render.as_tree if getattr(options, "tree", False) else render.as_list
-        print_lines([*view(plan, system, paint), *render.as_near_misses(misses), *changes])
+        print_lines([*view(plan, system, paint), *remarks, *changes])
     outgrown = (step.replaces.package for step in plan.steps if step.replaces)
     names = {old.key.partition("/")[2] for old in outgrown if isinstance(old, Supplied)}
     for name in sorted(names & {"cmake", "meson", "ninja"}):

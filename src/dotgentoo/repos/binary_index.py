@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 MAX_INDEX_BYTES = 512 * 2**20
 _CPV = re.compile(rb"\nCPV: *(\S+)")
+_VERSION = re.compile(rb"\d[\d.]*[a-z]?(_[a-z]+\d*)*(-r\d+)?")
 #: The index's names for two of the package's own keys.
 _RENAMED = {"REPO": "repository", "DESC": "DESCRIPTION"}
 _INHERITED = ("CHOST", "repository")
@@ -39,6 +40,12 @@ class BinaryIndex:
 
     def versions(self) -> Iterator[str]:
         return (cpv.decode(errors="replace") for cpv in self._offsets)
+
+    def versions_of(self, key: str) -> Iterator[str]:
+        """Yield the versions of one package, without its name."""
+        start = f"{key}-".encode()
+        rests = (cpv[len(start) :] for cpv in self._offsets if cpv.startswith(start))
+        return (rest.decode() for rest in rests if _VERSION.fullmatch(rest))
 
     def entries(self, cpv: str) -> Iterator[dict[str, str]]:
         """One for each build of a version."""

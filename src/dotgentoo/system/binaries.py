@@ -152,9 +152,7 @@ class Binaries:
             host = client.host
             if _is_selected(package, options, "getbinpkg", host.exclude, host.include):
                 for keys in index.entries(package.cpvstr):
-                    binary = Binary(package, keys, package_uri(host, index, keys["PATH"]), client)
-                    if not self._offline or binary.place.exists():
-                        yield binary
+                    yield Binary(package, keys, package_uri(host, index, keys["PATH"]), client)
 
     def needs_signature(self, binary: Binary) -> bool:
         features = self._system.features
@@ -171,7 +169,9 @@ class Binaries:
                     return True
         return not chost
 
-    def _suits(self, binary: Binary, package: Source) -> bool:
+    def _objection(self, binary: Binary, package: Source) -> str | None:
+        """Say why a binary package cannot stand for an ebuild, whatever the flags are."""
+
         def platform(use: frozenset[str]) -> set[str]:
             return {flag for flag in use if flag.startswith(_PLATFORM_FLAGS)} - package.iuse
 
@@ -184,42 +184,70 @@ class Binaries:
             in_place = "prefix" in theirs
         elif not binary.client:
             in_place = binary.get("EPREFIX") == eprefix and bool(in_place or eprefix)
-        return (
-            in_place
-            and {flag for flag in theirs if not flag.startswith("prefix")} <= ours
-            and (binary.slot, binary.subslot) == (package.slot, package.subslot)
-            and binary.repo_id in ("", package.repo_id)
-            and self._is_accepted_chost(binary.get("CHOST"))
-            and (binary.is_gpkg or not self.needs_signature(binary))
-        )
+        slot, others = f"{binary.slot}/{binary.subslot}", {f for f in theirs if "prefix" not in f}
+        faults = {
+            "was built for another prefix, or for /usr": not in_place,
+            "is for another libc or kernel": not others <= ours,
+            f"has the slot {slot}": slot != f"{package.slot}/{package.subslot}",
+            f"is from the repository {binary.repo_id}": binary.repo_id not in ("", package.repo_id),
+            f"is for {binary.get('CHOST')}": not self._is_accepted_chost(binary.get("CHOST")),
+            "is an xpak, which cannot be signed": not binary.is_gpkg
+            and self.needs_signature(binary),
+            "has not been downloaded, and this is --offline": bool(
+                self._offline and binary.client and not binary.place.exists()
+            ),
+        }
+        return next((f"the binary package {text}" for text, holds in faults.items() if holds), None)
 
-    def _must_be_compiled(self, package: Source) -> bool:
+    def _why_always_compiled(self, package: Source) -> str | None:
         system, options = self._system, self._system.emerge_options
-        is_live = "live" in package.get("PROPERTIES").split()
         own = dict(system.host.repositories).get(package.repo_id) or HostRepository(Path(), None)
         projects = settings_directories(system.project.directory)
-        return (
-            package.repo_id == system.repository_name
-            or package.key == system.project.ebuild.key
-            or bool(is_live and options.switch("usepkg-exclude-live"))
-            or not _is_selected(package, options, "usepkg", own.usepkg_exclude, own.usepkg_include)
-            or bool(own_build_files(package, projects))
-            or any(is_projects(entry, projects) for entry in system.package_env.matching(package))
-        )
+        if package.repo_id == system.repository_name or package.key == system.project.ebuild.key:
+            return "its ebuild is the project's"
+        if "live" in package.get("PROPERTIES").split() and options.switch("usepkg-exclude-live"):
+            return "--usepkg-exclude-live rules out a binary package"
+        if not _is_selected(package, options, "usepkg", own.usepkg_exclude, own.usepkg_include):
+            return "usepkg-exclude or usepkg-include rules out a binary package"
+        entries = system.package_env.matching(package)
+        if own_build_files(package, projects) or any(is_projects(e, projects) for e in entries):
+            return "the project has patches or an environment for it"
+        return None
+
+    def _is_patched_by_user(self, package: Source) -> bool:
+        host = self._system.host.directory
+        return bool(host and own_build_files(package, [host], ["patches"]))
+
+    def _offered(self, package: Source) -> list[Binary]:
+        # Others have not built with the user's patches.
+        remote = () if self._is_patched_by_user(package) else self._on_hosts(package)
+        return [*self._in_pkgdir(package), *remote]
 
     def of(self, package: Source) -> list[Binary]:
         """Of this version, with whatever flags: the newest first, and PKGDIR's among equals."""
         if package not in self._known:
-            found: list[Binary] = []
-            if not self._must_be_compiled(package):
-                found += self._in_pkgdir(package)
-                # Others have not built with the user's patches.
-                host = self._system.host.directory
-                if not (host and own_build_files(package, [host], ["patches"])):
-                    found += self._on_hosts(package)
-            suitable = (binary for binary in found if self._suits(binary, package))
+            found = [] if self._why_always_compiled(package) else self._offered(package)
+            suitable = (binary for binary in found if not self._objection(binary, package))
             self._known[package] = sorted(suitable, key=lambda b: -b.number("BUILD_TIME"))
         return self._known[package]
+
+    def why_none_of(self, package: Source) -> str | None:
+        """Say why ``of`` finds nothing. None if no version of the package is on offer anywhere."""
+        indexes = [self._local_index, *(index for _, index in self._hosts)]
+        versions = [*dict.fromkeys(v for index in indexes for v in index.versions_of(package.key))]
+        offered = self._offered(package)
+        if not (versions or offered):
+            return None
+        if reason := self._why_always_compiled(package):
+            return reason
+        if offered:
+            return self._objection(offered[0], package)
+        if package.fullver not in versions:
+            return f"there are binary packages only of {', '.join(versions)}"
+        if self._is_patched_by_user(package):
+            return "the host's configuration has patches for it"
+        is_remote = any(any(index.entries(package.cpvstr)) for index in indexes[1:])
+        return "getbinpkg-exclude or getbinpkg-include rules it out" if is_remote else None
 
     def with_flags(self, package: Source, use: frozenset[str]) -> list[Binary]:
         wanted = use & package.iuse

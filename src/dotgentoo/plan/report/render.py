@@ -192,6 +192,12 @@ def as_changes(plan: Plan, accept: Collection[str], paint: Paint) -> Iterator[st
             yield from change_lines(changes)
 
 
+def as_compiled(reasons: Collection[tuple[str, str]]) -> Iterator[str]:
+    if reasons:
+        yield from ("", "These are compiled although there are binary packages of them:")
+    yield from (f"{cpv}: {reason}" for cpv, reason in reasons)
+
+
 def as_near_misses(misses: Collection[tuple[str, int]]) -> Iterator[str]:
     if misses:
         yield ""
