@@ -54,7 +54,7 @@ def test_stock_emerge_downloads_and_installs_them_and_prefers_them(study):
 
 
 def test_wheels_replace_the_repositorys_packages_and_remove_undoes_it(study):
-    study.offer("arrays-9")
+    study.offer("arrays-9", IUSE="+lapack")
     study.offer("dates-1")
     study.index.wheel("arrays", "2", "dates")
     study.index.wheel("plots", "1", "dates")
@@ -62,6 +62,7 @@ def test_wheels_replace_the_repositorys_packages_and_remove_undoes_it(study):
     study.init()
     new = study.files
     study.run("add", "arrays")
+    study.run("add", "dev-python/arrays[lapack]")
     assert study.generated == [] and study.index.server.asked == []
     study.run("add", "--wheels", "arrays", "plots")
     assert {name.partition("::")[2] for name in study.planned} == {"project-dotgentoo"}

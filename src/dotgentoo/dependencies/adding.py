@@ -163,5 +163,5 @@ def add_dependencies(
     """
     with ExitStack() as held:
         operation = Operation(held, project, sources, notify)
-        request = Request(operation.current, texts, notify, missing=missing)
+        request = Request(operation.current, texts, notify, missing=missing, wheels=wheels)
         return _Addition(operation, request, wheels=wheels).run()

@@ -14,7 +14,7 @@ from .declared import read_libraries
 
 class Request:
     def __init__(
-        self, current: Current, texts: Sequence[str], notify: Notify, *, missing: bool
+        self, current: Current, texts: Sequence[str], notify: Notify, *, missing: bool, wheels: bool
     ) -> None:
         self._current = current
         self._notify = notify
@@ -30,6 +30,8 @@ class Request:
         if missing:
             self._want_declared()
         self._want_named(self.named)
+        if wheels:
+            self._replace_atoms_with_flags()
         self._keep_what_is_left_open()
         self._refuse_unfit_ebuilds()
         self.has_python = bool(self.requirements or (missing and current.generated))
@@ -82,6 +84,16 @@ class Request:
             self.required["RDEPEND"] = [*others, *same]
             if any(each.specifier or not self._current.has(each, "RDEPEND") for each in same):
                 self.edits["RDEPEND", name] = same
+
+    def _replace_atoms_with_flags(self) -> None:
+        """Edit each atom that asks for a flag of a repository's ebuild, which a wheel's lacks."""
+        current = self._current
+        generated = {mark.name for mark in current.generated.values()}
+        for variable, requirements in self.required.items():
+            for name in sorted(set(map(name_of, requirements)) - generated):
+                words = (w for n in current.minors for w in current.words_for(name, variable, n))
+                if any(as_requirement(name, word).extras for word in words):
+                    self.edits[variable, name] = [r for r in requirements if name_of(r) == name]
 
     def _keep_what_is_left_open(self) -> None:
         """Give the new requirements the ebuild's extras, and its bounds if they have none."""
