@@ -153,7 +153,8 @@ class Resolver:
         )
         lines = _LOGIN.sub("", result.stderr).replace("\x1b", "").strip().splitlines()
         said = "\n  ".join(line.strip() for line in lines[-40:] if line.strip())
-        if result.returncode == 1:
+        # A broken connection may have this status too, and must not pass for an answer.
+        if result.returncode == 1 and not re.search("Failed to (fetch|download)", result.stderr):
             raise UnsatisfiableError(said.removeprefix("error: "))
         if result.returncode:
             remedy = "check the network, and the index that pip or uv is set to use"
