@@ -17,7 +17,10 @@ def _name_of(key: str) -> str:
 
 def _plain(info: tarfile.TarInfo) -> tarfile.TarInfo:
     """So that one tree makes one blob."""
-    return info.replace(mtime=0, uid=0, gid=0, uname="", gname="")
+    # TarInfo.replace would copy the open archive too, and Python before 3.11.4 lacks it.
+    info.mtime = info.uid = info.gid = 0
+    info.uname = info.gname = ""
+    return info
 
 
 def source_entry(sources: Sources, key: str, scratch: Path) -> Entry:
