@@ -1,6 +1,5 @@
 """Works out the pins of a lock file."""
 
-import fcntl
 import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, suppress
@@ -15,7 +14,7 @@ from ..repos.sync import Fetcher
 from ..store.addresses import run_tool, without_password
 from ..system import System
 from ..util.errors import NoPlanError, Notify, SyncError
-from ..util.files import opened, write_atomically
+from ..util.files import lock, opened, write_atomically
 
 
 def _clean_commit(path: Path) -> tuple[str, str] | None:
@@ -69,7 +68,7 @@ def write_lock(
     """
     path = project.directory / LOCK_FILE
     with opened(project.directory, os.O_RDONLY) as directory:
-        fcntl.flock(directory, fcntl.LOCK_EX)
+        lock(directory)
         old = read_lock(project.directory)
         overlays = {overlay.name: overlay for overlay in project.overlays}
         sources = {name: declared_source(overlay) for name, overlay in overlays.items()}

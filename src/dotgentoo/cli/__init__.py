@@ -60,7 +60,9 @@ def _report(error: BaseException) -> int:
         notify(f"error: {error}")
         return error.exit_code
     if isinstance(error, OSError):
-        notify(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        from ..util.os_errors import explained
+
+        notify(f"error: {explained(error)}")
     else:
         notify(f"error: unexpected {type(error).__name__}: {error}\n  --debug shows the traceback")
     return 2

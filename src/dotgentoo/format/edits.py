@@ -1,6 +1,5 @@
 """Changes to the user's files that keep their encoding, line ends and comments."""
 
-import fcntl
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ..util.errors import InputError, Notify, ignore
-from ..util.files import opened, try_lock, write_atomically
+from ..util.files import lock, opened, try_lock, write_atomically
 from ..util.text import encoding_of, read_whole
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
@@ -22,7 +21,7 @@ def editing(directory: Path, notify: Notify = ignore) -> Iterator[None]:
     with opened(directory, os.O_RDONLY) as descriptor:
         if not try_lock(descriptor):
             notify(f"waiting for another run that changes {directory}")
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            lock(descriptor)
         yield
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..format import Project, read_project
 from ..util.documents import load_json_object
 from ..util.errors import DotgentooError, InputError, Notify
-from ..util.files import opened, remove_tree, try_lock, write_atomically
+from ..util.files import lock, opened, remove_tree, try_lock, write_atomically
 from .mounts import detach_below
 
 STEM = "stemgentoo"
@@ -85,7 +85,7 @@ class Machine(NamedTuple):
         with opened(self._lock_file()) as descriptor:
             if not try_lock(descriptor, kind):
                 notify(f"waiting for another run that uses {self.directory}")
-                fcntl.flock(descriptor, kind)
+                lock(descriptor, kind)
             os.environ[_HELD] = f"{held}\n{self.directory}"
             try:
                 yield

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..util.errors import InputError, Notify, ignore
-from ..util.files import locked, opened, remove_tree, scratch_directory, write_atomically
+from ..util.files import lock, locked, opened, remove_tree, scratch_directory, write_atomically
 from .config import StoreConfig, read_config
 from .hashing import ARTIFACT_ID, NAME, SOURCE_KEY
 
@@ -106,7 +106,7 @@ class Store:
     def collecting(self, kind: int) -> Iterator[None]:
         """``gc`` holds this alone while it decides and removes."""
         with opened(self.root / "locks/gc") as descriptor:
-            fcntl.flock(descriptor, kind)
+            lock(descriptor, kind)
             yield
 
     def hold(self, *names: str) -> None:

@@ -12,11 +12,19 @@ from contextvars import ContextVar
 from pathlib import Path
 from zlib import crc32
 
-from .errors import Notify, ignore
+from .errors import InputError, Notify, ignore
 
 _MAX_LINKS = 40
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _held: ContextVar[tuple[int, ...]] = ContextVar("held", default=())
+_LOCKS_REMEDY = (
+    "use a directory on another file system, or have this one mounted with locks"
+    " (flock for Lustre, a lock service for NFS)"
+)
+
+
+class NoLocksError(InputError, OSError):
+    """A file system refuses locks."""
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
@@ -54,7 +62,7 @@ def _temporary_for(path: Path) -> tuple[int, Path]:
     with suppress(FileExistsError):
         descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            lock(descriptor)
         if _is_at(descriptor, temporary):
             return descriptor, temporary
         os.close(descriptor)
@@ -123,9 +131,23 @@ def is_occupied(path: Path) -> bool:
     return os.path.lexists(path) and not (path.is_dir() and not os.listdir(path))
 
 
+def lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> None:
+    """Lock an open file or directory. Raise NoLocksError where that cannot be done."""
+    try:
+        fcntl.flock(descriptor, kind)
+    except BlockingIOError:
+        raise
+    except OSError as error:
+        path = None
+        with suppress(OSError):
+            path = Path(os.readlink(f"/proc/self/fd/{descriptor}"))
+        message = f"its file system refuses the locks that keep two runs apart ({error.strerror})"
+        raise NoLocksError(message, path=path, remedy=_LOCKS_REMEDY) from None
+
+
 def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
     try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        lock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
@@ -147,7 +169,7 @@ def locked(path: Path, what: str = "", notify: Notify = ignore) -> Iterator[int]
     with opened(path) as descriptor:
         if not try_lock(descriptor):
             notify(f"waiting for another run that uses {what or path}")
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            lock(descriptor)
         token = _held.set((*_held.get(), descriptor))
         try:
             yield descriptor
@@ -173,7 +195,10 @@ def _locked_directory(parent: Path, prefix: str) -> tuple[int, Path]:
     while True:
         path = Path(tempfile.mkdtemp(dir=parent, prefix=prefix))
         with suppress(FileNotFoundError):
-            fcntl.flock(descriptor := os.open(path, os.O_RDONLY), fcntl.LOCK_EX)
+            descriptor = os.open(path, os.O_RDONLY)
+            # Without locks, no other run can take it for abandoned either.
+            with suppress(NoLocksError):
+                lock(descriptor)
             if _is_at(descriptor, path):
                 return descriptor, path
             os.close(descriptor)

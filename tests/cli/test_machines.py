@@ -1,0 +1,30 @@
+"""Machines that lack something give a result, or the cause and a remedy."""
+
+import shutil
+import subprocess
+
+from tests.support.machine import without_locks
+from tests.support.site import BIN, cli
+
+
+def test_a_file_system_without_locks_is_named(site):
+    environment, place = without_locks(site.top), site.top / "lockless"
+    shutil.copytree(site.project, place / "project")
+    store = {"DOTGENTOO_STORE": str(place / "store")}
+    for arguments, more in (
+        (["install", site.project, "--prefix", place / "prefix"], {}),
+        (["lock", place / "project"], {}),
+        (["build", site.project], store),
+    ):
+        said = cli(*arguments, "--config", site.config, env=environment | more, status=2).stderr
+        assert f"error: {place}/" in said and "refuses the locks" in said and "remedy" in said
+    output = ["--output", place / "config"]
+    site.run("config", *output, env=environment)
+    assert (place / "config/make.conf").exists()
+
+
+def test_an_error_of_the_system_has_a_place_and_a_remedy(site):
+    with open("/dev/full", "w") as full:
+        command = [BIN / "dotgentoo", "id", site.project]
+        said = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True).stderr
+    assert "No space left on device, in " in said and "remedy: free some space" in said
