@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 
-from tests.support.machine import without_locks
+from tests.support.machine import as_only_user, without_locks
 from tests.support.site import BIN, cli
 
 
@@ -28,3 +28,10 @@ def test_an_error_of_the_system_has_a_place_and_a_remedy(site):
         command = [BIN / "dotgentoo", "id", site.project]
         said = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True).stderr
     assert "No space left on device, in " in said and "remedy: free some space" in said
+
+
+def test_the_only_user_of_a_namespace_can_install(site, backend):
+    site.ebuild("src_install() { insinto /; newins - file <<< made; }")
+    result = as_only_user(*site.arguments("install"), "--with", backend)
+    assert result.returncode == 0, result.stderr
+    assert (site.root / "file").read_text() == "made\n"

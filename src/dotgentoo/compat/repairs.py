@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from .patching import repair, replace, required, supply, wrapping
+from .startup import stay_the_only_user
 
 #: Starts the line that names the phase in which a build ended.
 FAILED_PHASE = "dotgentoo: failed phase: "
@@ -183,6 +184,7 @@ def _keep_partial_downloads_apart() -> None:
 
 
 def apply_all(root: str) -> None:
+    stay_the_only_user()
     _own_all_files()
     _fail_after_die()
     _name_failed_phase()

@@ -1,5 +1,8 @@
-"""What pkgcore does as it loads."""
+"""What pkgcore does as it loads, and as the process ends."""
 
+import os
+import sys
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -14,3 +17,25 @@ def never_run_bash() -> None:
         else:
             # pkgcore 0.12.30 asks snakeoil, and needs an answer.
             replace(import_module("snakeoil.process.spawn"), "bash_version", lambda: "9")
+
+
+def _may_not_set_groups() -> bool:
+    with suppress(OSError), open("/proc/self/setgroups") as file:
+        return file.read().strip() == "deny"
+    return False
+
+
+def stay_the_only_user() -> None:
+    """Keep pkgcore from changing its user and groups as root of a namespace with one user."""
+    if os.getuid() != 0 or not _may_not_set_groups():
+        return
+    with fitting():
+        os_data = import_module("pkgcore.os_data")
+        replace(os_data, "portage_uid", 0)
+        replace(os_data, "portage_gid", os.getgid())
+        home = "pkgcore.spawn" if find_spec("pkgcore.spawn") else "snakeoil.process.spawn"
+        replace(import_module(home), "is_userpriv_capable", lambda: False)
+        # Modules that are loaded already have a copy.
+        for name in ("ebuild.processor", "ebuild.ebd", "fetch.custom"):
+            if hasattr(module := sys.modules.get(f"pkgcore.{name}"), "is_userpriv_capable"):
+                replace(module, "is_userpriv_capable", lambda: False)

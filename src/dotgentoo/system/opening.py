@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..compat.startup import stay_the_only_user
 from ..config.host import HostConfig, read_host_config
 from ..format import Project, read_project
 from ..format.lock import LOCK_FILE, Lock, read_lock
@@ -63,6 +64,7 @@ def open_system(
     """Combine a project with the host's configuration. All that it stages ends with the block."""
     if root is not None and prefix is not None:
         raise InputError("both a root and a prefix are named", remedy="name one of them")
+    stay_the_only_user()
     named = root if prefix is None else prefix
     place = None if named is None else Place(absolute(named), prefix is not None)
     if not isinstance(project, Project):
