@@ -35,3 +35,19 @@ def test_the_only_user_of_a_namespace_can_install(site, backend):
     result = as_only_user(*site.arguments("install"), "--with", backend)
     assert result.returncode == 0, result.stderr
     assert (site.root / "file").read_text() == "made\n"
+
+
+def test_no_thread_starts_as_python_exits(site):
+    """Python 3.12.1 refuses one. The hook comes first among those that run at exit."""
+    script = """if True:
+        import atexit, sys, threading, pkgcore.ebuild.processor, dotgentoo.cli
+        def watch():
+            print("exiting")
+            threading.settrace(lambda *_: print("a thread"))
+        atexit.register(watch)
+        dotgentoo.cli.run()
+    """
+    said = subprocess.check_output(
+        [BIN / "python", "-c", script, *site.arguments("plan")], text=True
+    )
+    assert "t/project" in said and said.endswith("exiting\n")

@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from ..compat.startup import never_run_bash
+from ..compat.startup import never_run_bash, stop_daemons
 from ..util.errors import DotgentooError
 from .console import notify, showing_progress
 from .parser import parse
@@ -76,6 +76,7 @@ def run() -> NoReturn:
         status = main()
     finally:
         drop_unwritten_output()
+        stop_daemons()
     gc.freeze()
     sys.exit(status)
 

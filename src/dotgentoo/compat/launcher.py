@@ -18,6 +18,7 @@ from typing import Any
 from . import repairs
 from .patching import UnfitPkgcoreError, fitting, replace
 from .repository import Repository
+from .startup import stop_daemons
 
 TOOLS = ("pmerge", "pquery", "pconfig", "pebuild", "pinspect", "pmaint", "pkgcheck")
 _BUILDERS = ("pmerge", "pebuild")
@@ -106,7 +107,10 @@ def main() -> None:
         print(f"dotgentoo: error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
     package = "pkgcheck" if sys.argv[0] == "pkgcheck" else "pkgcore"
-    import_module(f"{package}.scripts").run(sys.argv[0])
+    try:
+        import_module(f"{package}.scripts").run(sys.argv[0])
+    finally:
+        stop_daemons()
 
 
 if __name__ == "__main__":

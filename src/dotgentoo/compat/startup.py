@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 
-from .patching import fitting, replace
+from .patching import fitting, replace, required
 
 
 def never_run_bash() -> None:
@@ -39,3 +39,9 @@ def stay_the_only_user() -> None:
         for name in ("ebuild.processor", "ebuild.ebd", "fetch.custom"):
             if hasattr(module := sys.modules.get(f"pkgcore.{name}"), "is_userpriv_capable"):
                 replace(module, "is_userpriv_capable", lambda: False)
+
+
+def stop_daemons() -> None:
+    """End pkgcore's bash processes. At exit that takes a thread, which Python 3.12.1 refuses."""
+    if processor := sys.modules.get("pkgcore.ebuild.processor"):
+        required(processor, "shutdown_all_processors")()
