@@ -15,6 +15,7 @@ from ..store.config import read_config
 from ..store.hashing import hash_file
 from ..store.store import Store
 from ..util.errors import InputError, Notify, SyncError
+from ..util.programs import absent, remedy_for, require_programs
 from .remotes import GENTOO, Remote, Signer
 
 if TYPE_CHECKING:
@@ -131,17 +132,21 @@ class Fetcher:
                 return self.sources.fetch_rsync(remote.uri)
             return f"git:{self.sources.git.fetch(remote.uri, revision or remote.branch or 'HEAD')}"
         except SyncError as error:
+            remedy = f"check the {'revision, the ' * bool(revision)}address and the network"
+            if missing := absent([remote.kind]):
+                remedy = remedy_for(missing)
             raise SyncError(
                 f"cannot sync {name} from {without_password(remote.uri)}: {error.message}",
                 repository=name,
-                remedy=f"check the {'revision, the ' * bool(revision)}address and the network,"
-                f" or pass --repo {name}=PATH",
+                remedy=f"{remedy}, or pass --repo {name}=PATH",
             ) from None
 
     def _fetch(self, name: str, remote: Remote, revision: str | None = None) -> str:
         if self._offline:
             remedy = f"run once without --offline, or pass --repo {name}=PATH"
             raise SyncError(f"{name} is not in the cache", repository=name, remedy=remedy)
+        if remote.signer and not revision:
+            require_programs(["gpg"], f"checking the signature of {name}")
         self._notify(f"syncing {name} from {without_password(remote.uri)}")
         if remote.kind == "snapshot":
             key = self._snapshot(name, remote)

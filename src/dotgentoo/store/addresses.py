@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from ..util.errors import SyncError
 from ..util.git import GIT_PROTOCOLS, git_environment
+from ..util.programs import remedy_for
 from ..util.progress import Listener
 
 SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}
@@ -69,7 +70,7 @@ def run_tool(
             stderr=subprocess.STDOUT if report else subprocess.PIPE,
         )
     except FileNotFoundError:
-        raise SyncError(f"{command[0]} is not installed") from None
+        raise SyncError(f"{command[0]} is not installed", remedy=remedy_for(command[:1])) from None
     with process:
         try:
             assert process.stdout is not None

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Protocol
 
+from ..util.programs import require_programs
 from .hashing import entries_below
 
 MAX_DEPTH = 256
@@ -113,6 +114,7 @@ def _decompressed(kind: str, archive: IO[bytes]) -> Iterator[IO[bytes]]:
     if kind != "tarzst":
         yield archive
         return
+    require_programs(["zstd"], "this archive")
     with subprocess.Popen(
         ["zstd", "-dcq", "--long=31"], stdin=archive, stdout=subprocess.PIPE
     ) as zstd:

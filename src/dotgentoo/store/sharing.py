@@ -18,6 +18,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from ..util.errors import InputError, Notify
 from ..util.files import link_or_copy, make_readable_directory, replacing, write_readable
+from ..util.programs import require_programs
 from .addresses import checked_uri, run_tool, without_password
 from .hashing import hash_file
 from .store import Store
@@ -39,8 +40,7 @@ class UnusableError(Exception):
 
 
 def _gpg(arguments: Sequence[str | Path], data: bytes) -> subprocess.CompletedProcess[bytes]:
-    if shutil.which("gpg") is None:
-        raise InputError("a shared cache needs GnuPG", remedy="install gpg")
+    require_programs(["gpg"], "a shared cache")
     return subprocess.run(["gpg", "--no-tty", *arguments], input=data, capture_output=True)
 
 
