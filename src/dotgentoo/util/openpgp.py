@@ -9,17 +9,23 @@ from gemato.exceptions import GematoException
 from gemato.openpgp import IsolatedGPGEnvironment
 
 from .errors import InputError
+from .programs import require_programs
 
 
 @contextmanager
 def trusting(keyring: Path) -> Iterator[Any]:
     """gemato's environment for GnuPG, with these keys alone."""
+    require_programs(["gpg"], "checking a signature")
     with IsolatedGPGEnvironment() as environment:
+        # Only secret keys need the agent, which may not be installed.
+        Path(environment.home, "gpg.conf").write_text("no-autostart\n")
+        # gpg still looks for a running one, and fails if the socket's name is too long.
+        Path(environment.home, "S.gpg-agent").write_text("%Assuan%\nsocket=/dev/null\n")
         try:
             with keyring.open("rb") as keys:
                 environment.import_key(keys)
         except GematoException as error:
-            remedy = "name a file that gpg --export wrote; GnuPG must be installed"
+            remedy = "name a file that gpg --export wrote"
             raise InputError(
                 f"no keys could be read: {reason_of(error)}", path=keyring, remedy=remedy
             ) from None
