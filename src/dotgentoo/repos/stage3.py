@@ -13,11 +13,21 @@ from ..store.addresses import without_password
 from ..store.hashing import hash_file
 from ..store.sources import Sources
 from ..util.errors import InputError, SyncError
+from ..util.programs import require_programs
 from .keys import gentoos_keys
 
-_DEFAULTS = {
-    "GENTOO_MIRROR": "https://distfiles.gentoo.org/releases/amd64/autobuilds",
-    "GENTOO_IMAGE_TEXTFILE": "latest-stage3-amd64-openrc.txt",
+#: For each machine, its directory among Gentoo's releases, and its name in those of the stages.
+_STAGES = {
+    "x86_64": ("amd64", "amd64"),
+    "aarch64": ("arm64", "arm64"),
+    "armv7l": ("arm", "armv7a_hardfp"),
+    "armv8l": ("arm", "armv7a_hardfp"),
+    "i686": ("x86", "i686"),
+    "loongarch64": ("loong", "loong"),
+    "ppc64": ("ppc", "ppc64"),
+    "ppc64le": ("ppc", "ppc64le"),
+    "riscv64": ("riscv", "rv64_lp64d"),
+    "s390x": ("s390", "s390x"),
 }
 _CLEARSIGNED = re.compile(
     r"-----BEGIN PGP SIGNED MESSAGE-----\n(?:.+\n)*\n((?:(?!-----).*\n)*)"
@@ -27,7 +37,14 @@ _ENTRY = re.compile(r"^(\w+/[\w.+-]+\.tar\.\w+) \d+$", re.MULTILINE)
 
 
 def _setting(name: str) -> str:
-    return os.environ.get(name) or _DEFAULTS[name]
+    """Read a variable, whose default follows the machine's architecture."""
+    machine = os.uname().machine
+    directory, flavour = _STAGES.get(machine, (machine, machine))
+    defaults = {
+        "GENTOO_MIRROR": f"https://distfiles.gentoo.org/releases/{directory}/autobuilds",
+        "GENTOO_IMAGE_TEXTFILE": f"latest-stage3-{flavour}-openrc.txt",
+    }
+    return os.environ.get(name) or defaults[name]
 
 
 def _refusal(url: str, why: str) -> InputError:
@@ -82,6 +99,7 @@ def _verify(sources: Sources, url: str, key: str, gpg: Any, scratch: Path) -> No
 def newest_stage(sources: Sources) -> Pin:
     from ..util.openpgp import trusting
 
+    require_programs(["gpg", "xz"], "Gentoo's stage")
     with (
         sources.store.scratch() as scratch,
         trusting(gentoos_keys(scratch, sources.store.notify)) as gpg,
