@@ -3,7 +3,6 @@
 import ctypes
 import os
 import select
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +13,8 @@ from typing import NoReturn
 from snakeoil.osutils.mount import MS_REC, MS_SLAVE, mount
 from snakeoil.process.namespaces import CLONE_NEWNS, CLONE_NEWPID, unshare
 
-from ..util.errors import InputError
+from ..util.namespaces import refusal, require_namespaces
+from ..util.programs import require_programs
 from .mounts import mount_proc
 
 STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -29,15 +29,20 @@ def has_other_users() -> bool:
 
 
 def _restart_as_root(arguments: list[str]) -> NoReturn:
-    if _ENTERED not in os.environ and shutil.which("unshare"):
+    # First, because unshare --map-auto leaves a helper waiting for ever when it is refused.
+    require_namespaces()
+    reason = "a mount namespace can be made, but none for process IDs"
+    if _ENTERED not in os.environ:
+        require_programs(["unshare"], "the build server")
         # With the user's range of /etc/subuid, if there is one.
         for more in (["--map-auto"], []):
             command = ["unshare", "--user", "--map-root-user", *more, "--mount"]
-            if subprocess.run([*command, "true"], capture_output=True).returncode == 0:
+            said = subprocess.run([*command, "true"], capture_output=True, errors="replace")
+            reason = said.stderr.strip()
+            if said.returncode == 0:
                 command += [sys.executable, "-P", "-m", "dotgentoo", *arguments]
                 os.execvpe(command[0], command, os.environ | {_ENTERED: "1"})
-    remedy = "run as root, or allow user namespaces and install util-linux"
-    raise InputError("cannot make a private mount namespace", remedy=remedy)
+    raise refusal(reason)
 
 
 def _exit_with(child: int, signalled: int) -> NoReturn:

@@ -16,12 +16,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .errors import InputError
 from .files import within
 
 _NEW_MOUNTS, _NEW_USERS = 0x20000, 0x10000000
 _READ_ONLY, _NO_SUID, _REMOUNT, _BIND, _RECURSIVE, _SLAVE = 1, 2, 32, 4096, 16384, 1 << 19
 _DETACH = 2
-_PR_SET_PDEATHSIG, _PR_SET_SECCOMP, _SECCOMP_FILTER = 1, 22, 2
+_PR_SET_PDEATHSIG, _PR_GET_SECCOMP, _PR_SET_SECCOMP, _SECCOMP_FILTER = 1, 21, 22, 2
+#: Each sysctl, with the value that refuses namespaces and one that allows them.
+_SETTINGS = (
+    ("kernel.apparmor_restrict_unprivileged_userns", "1", "0"),
+    ("kernel.unprivileged_userns_clone", "0", "1"),
+    ("user.max_user_namespaces", "0", "15000"),
+    ("user.max_mnt_namespaces", "0", "15000"),
+    ("user.max_pid_namespaces", "0", "15000"),
+)
 #: For each machine, its number for seccomp, and the calls that change owners and identities.
 _OWNER_CALLS = {
     "x86_64": (0xC000003E, (92, 93, 94, 260, 105, 106, 113, 114, 116, 117, 119)),
@@ -56,6 +65,49 @@ def _unshare(*, as_root: bool) -> bool:
         Path("/proc/self/gid_map").write_text(f"{0 if as_root else gid} {gid} 1")
     _mount("none", Path("/"), flags=_RECURSIVE | _SLAVE)
     return needs_users
+
+
+def _kernel_setting(name: str) -> str:
+    with suppress(OSError):
+        return Path("/proc/sys", name.replace(".", "/")).read_text().strip()
+    return ""
+
+
+def refusal(reason: str) -> InputError:
+    """Make the error for refused namespaces, with the setting that would allow them here."""
+    changes = [
+        f"{name}={allowing}"
+        for name, refusing, allowing in _SETTINGS
+        if _kernel_setting(name) == refusing
+    ]
+    remedies = [f"have an administrator run: sysctl -w {' '.join(changes)}"] * bool(changes)
+    # A container sees the settings of its host, and adds a filter of its own.
+    is_filtered = _libc.prctl(_PR_GET_SECCOMP, 0, 0, 0, 0) == _SECCOMP_FILTER
+    if is_filtered or not changes:
+        remedies.append(
+            "in a container, start it with --security-opt seccomp=unconfined"
+            " --security-opt apparmor=unconfined; in a chroot or a confined service, run outside it"
+        )
+    return InputError(
+        f"this machine refuses the user namespace that a stage or the build server needs: {reason}",
+        remedy="; ".join([*remedies, "a prefix needs no namespace"]),
+    )
+
+
+def require_namespaces() -> None:
+    """Try to make a mount namespace in a child process, and raise the refusal if that fails."""
+    if not (child := os.fork()):
+        status = errno.EINVAL
+        try:
+            _unshare(as_root=True)
+            status = 0
+        except OSError as error:
+            status = error.errno or status
+        finally:
+            os._exit(status)
+    if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
+        reasons = {errno.ENOSPC: "their limit is reached", -signal.SIGSYS: "a filter forbids it"}
+        raise refusal(reasons.get(status) or os.strerror(status))
 
 
 def _by_descriptor(path: str | Path) -> str:
@@ -223,7 +275,7 @@ def main() -> None:
         where = f" ({error.filename})" if error.filename else ""
         sys.stderr.write(f"dotgentoo: error: cannot enter the stage: {error.strerror}{where}\n")
         if str(error.strerror).startswith("unshare") or "_map" in where or "setgroups" in where:
-            sys.stderr.write("  remedy: allow user namespaces, or run as root\n")
+            sys.stderr.write(f"  remedy: {refusal('').remedy}\n")
         sys.exit(2)
 
 
