@@ -1,9 +1,10 @@
 """Machines that lack something give a result, or the cause and a remedy."""
 
+import json
 import shutil
 import subprocess
 
-from tests.support.machine import as_only_user, without_locks
+from tests.support.machine import as_only_user, without_locks, without_namespaces, without_programs
 from tests.support.site import BIN, cli
 
 
@@ -51,3 +52,29 @@ def test_no_thread_starts_as_python_exits(site):
         [BIN / "python", "-c", script, *site.arguments("plan")], text=True
     )
     assert "t/project" in said and said.endswith("exiting\n")
+
+
+def test_refused_namespaces_are_named_before_the_stage_is_read(site, monkeypatch):
+    monkeypatch.chdir(site.top)
+    stage = ["--stage", site.top / "absent.tar"]
+    for command in (["shell", site.project], ["server", "stemgentoo", "initialize"]):
+        result = without_namespaces(*command, *stage)
+        assert result.returncode == 2 and "refuses the user namespace" in result.stderr
+        assert "user.max_user_namespaces=15000" in result.stderr
+    places = json.loads(without_namespaces("doctor", "--format", "json").stdout)
+    assert [name for name, place in places.items() if not place["ready"]] == ["stage", "server"]
+
+
+def test_missing_programs_are_named_before_anything_is_built(site):
+    environment = without_programs(site.top, "bzip2", "unzip")
+    for command in (["build", site.project, "--config", site.config], site.arguments("install")):
+        said = cli(*command, env=environment, status=2).stderr
+        assert "needs bzip2" in said and "install the package bzip2" in said and ">>>" not in said
+    site.run("install", "--with", "pkgcore", env=environment)
+    site.ebuild(SRC_URI="http://127.0.0.1:1/a.zip")
+    said = site.run("install", "--with", "pkgcore", env=environment, status=2).stderr
+    assert "a.zip of t/project-99999 needs unzip" in said and ">>>" not in said
+    said = cli("doctor", env=environment, status=1).stdout
+    assert "prefix: not ready" in said and "stage: ready" in said
+    assert "lacks unzip, only for unpacking sources\n    remedy: install the package unzip" in said
+    assert cli("doctor", "--place", "stage", env=environment).stdout.startswith("stage: ready")

@@ -15,6 +15,7 @@ from .parser import parse
 from .surroundings import drop_unwritten_output, prepare_process
 
 _RUNNING_NO_EBUILD = (
+    "doctor",
     "id",
     "show",
     "sync",

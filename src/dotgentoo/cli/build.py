@@ -23,6 +23,7 @@ def _build(
     from ..build.layering import StageBuilder
     from ..build.places import empty_place
     from ..build.watching import watched_places
+    from ..merge.prerequisites import require_tools
     from .building import accept_changes, manner_of, report_unmet
     from .plan import plan_of
     from .staging import open_in_stage
@@ -38,6 +39,7 @@ def _build(
             setattr(settings, place.kind, place.path)
             system = held.enter_context(open_for(project, settings))
         accept_changes(plan := plan_of(system, settings), accepted_kinds(options))
+        require_tools(system, plan, options.backend, "store")
         manner, caches = manner_of(system, options), caches_for(store, options)
         kind = StageBuilder if stage else PrefixBuilder
         builder = kind(system, plan, store, options.backend, manner, caches)
@@ -55,8 +57,10 @@ def built(store: Store, project: Project, options: Namespace) -> Path:
     given = {name: absolute(path) for name, path in options.repo}
     from_cache, stage = source_finder(store, options), ""
     if options.in_stage:
+        from ..system.needs import require_place
         from .staging import repositories_for_stage, stage_for
 
+        require_place("stage")
         stage = stage_for(store, project, options, from_cache)
         host = repositories_for_stage(project, options)
     else:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Mapping
 
 TASKS = {
-    "Run a project": ("sync", "plan", "install", "shell"),
+    "Run a project": ("doctor", "sync", "plan", "install", "shell"),
     "Package a project": ("init", "add", "remove", "lint", "show", "id", "include"),
     "Repeat and share builds": ("lock", "build", "store", "profile"),
     "Make images and binary packages": ("server", "matrix", "ebin"),
@@ -12,6 +12,7 @@ TASKS = {
 }
 #: For each command: what an example does, and its arguments.
 EXAMPLES = {
+    "doctor": ("See whether this machine can work in a stage", "--place stage"),
     "sync": ("Fetch and verify the Gentoo repository", "--gentoo"),
     "plan": ("Find out why the project needs a package", "--why dev-libs/openssl"),
     "install": ("Install the project into a directory of your own", "--prefix ~/stack"),

@@ -2,7 +2,8 @@ import sys
 from argparse import Namespace
 from contextlib import nullcontext
 
-from ..merge.installer import carry_out, holding_root
+from ..merge.installer import carry_out, default_backend, holding_root
+from ..merge.prerequisites import require_tools
 from .building import manner_of, report_unmet
 from .common import accepted_kinds, system_of
 from .console import notify
@@ -23,6 +24,8 @@ def run(options: Namespace) -> int:
         status = show(system, plan, options)
         if status or options.pretend:
             return status
+        backend = options.backend or default_backend(system.root, options.rest)
+        require_tools(system, plan, backend, system.place.kind)
         if options.ask and not _confirmed():
             notify("nothing was built")
             return 1

@@ -4,6 +4,7 @@ from ..matrix.combinations import chosen_rows
 from ..matrix.runner import Matrix
 from ..store.sources import Sources
 from ..store.store import Store
+from ..system.needs import require_place
 from ..util.errors import InputError, NoPlanError
 from ..util.locations import absolute
 from .common import accepted_kinds, keyring_of, system_of
@@ -11,6 +12,8 @@ from .console import notify, paint, print_json
 
 
 def run(options: Namespace) -> int:
+    if options.in_stage:
+        require_place("stage")
     with Store(notify=notify) as store, system_of(options) as system:
         named = options.flags.replace(",", " ").split()
         rows = chosen_rows(

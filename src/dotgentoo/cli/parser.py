@@ -499,6 +499,15 @@ def _matrix(parser: ArgumentParser) -> None:
     _format(parser)
 
 
+def _doctor(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--place",
+        choices=("prefix", "root", "store", "stage", "server"),
+        help="check only this place (default: all)",
+    )
+    _format(parser)
+
+
 def _completion(parser: ArgumentParser) -> None:
     parser.add_argument("shell", choices=("bash", "zsh"), help="the shell")
 
@@ -542,6 +551,7 @@ COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "lint": ("check .gentoo directories", _lint, ""),
     "include": ("check, sign and export the shell libraries in .gentoo/include", _include, ""),
     "audit": ("find programs that load two BLAS or LAPACK implementations", _audit, ""),
+    "doctor": ("print what this machine has and lacks, with remedies", _doctor, ""),
     "completion": ("print a completion script for a shell", _completion, ""),
 }
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..server.isolation import has_other_users, isolate
 from ..server.machines import STEM, find_machine, machines_in
+from ..system.needs import require_place
 from ..util.errors import InputError
 from ..util.locations import absolute
 from .console import echo, notify, print_json
@@ -52,6 +53,8 @@ def run(options: Namespace) -> int:
         )
     if options.dry_run and options.target not in ("gc", "remove"):
         raise InputError("--dry-run goes with gc and remove", remedy="leave it out")
+    if options.target not in ("gc", "remove"):
+        require_place("server")
     isolate(options.arguments)
     if options.target == "gc":
         from ..server.upkeep import collect
