@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from ..compat.startup import never_run_bash, stop_daemons
 from ..util.errors import DotgentooError
+from ..util.proxies import take_proxies_from
 from .console import notify, showing_progress
 from .parser import parse
 from .surroundings import drop_unwritten_output, prepare_process
@@ -29,6 +30,16 @@ _RUNNING_NO_EBUILD = (
 )
 
 
+def _hosts_proxies(config: str | None) -> dict[str, str]:
+    from ..config.host import read_host_config
+    from ..util.locations import absolute
+
+    # A command that needs the configuration reports its faults itself.
+    with suppress(DotgentooError):
+        return dict(read_host_config(absolute(config) if config else None).proxies)
+    return {}
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else list(arguments))
     if not options.debug:
@@ -38,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         names = {options.command, getattr(options, "action", "")}
         if not names.isdisjoint(_RUNNING_NO_EBUILD) or getattr(options, "no_exec", False):
             never_run_bash()
+        take_proxies_from(lambda: _hosts_proxies(getattr(options, "config", None)))
         with showing_progress():
             status: int = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..format.entries import PackageSettings, read_settings
 from ..format.overlays import read_repos_conf
+from ..util import proxies
 from ..util.errors import InputError
 from ..util.problems import Problem
 from ..util.text import files_below
@@ -36,6 +37,8 @@ class HostConfig(NamedTuple):
     profile_name: str = ""
     #: The ``sync-openpgp-key-path`` of the Gentoo repository.
     gentoo_keyring: Path | None = None
+    #: The variables of make.conf that name proxies.
+    proxies: tuple[tuple[str, str], ...] = ()
 
 
 def _is_managed(top: Path) -> bool:
@@ -103,4 +106,5 @@ def read_host_config(given: Path | None) -> HostConfig:
         given is not None,
         early.get("ROOT", ""),
         gentoo_keyring=next((Path(path) for path in keyrings if os.path.isfile(path)), None),
+        proxies=tuple((name, early[name]) for name in proxies.NAMES if name in early),
     )

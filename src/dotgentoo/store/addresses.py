@@ -12,6 +12,7 @@ from ..util.errors import SyncError
 from ..util.git import GIT_PROTOCOLS, git_environment
 from ..util.programs import remedy_for
 from ..util.progress import Listener
+from ..util.proxies import configured_proxies
 
 SCHEMES = {"git": GIT_PROTOCOLS, "rsync": ("file", "rsync", "ssh")}
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)")
@@ -59,6 +60,7 @@ def run_tool(
     With ``report``, all that it prints goes there as it comes.
     """
     environment = git_environment() | ({} if sys.stderr.isatty() else {"GIT_TERMINAL_PROMPT": "0"})
+    environment |= configured_proxies()
     try:
         process = subprocess.Popen(
             command,

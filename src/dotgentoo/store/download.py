@@ -13,6 +13,7 @@ from typing import Any
 
 from ..util import progress
 from ..util.errors import Notify, SyncError
+from ..util.proxies import configured_proxies
 from ..util.version import __version__
 from .addresses import without_password
 
@@ -23,6 +24,25 @@ _CHUNK = 2**18
 
 class _Broken(Exception):
     """The transfer failed in a way that another try may mend."""
+
+
+class _Proxies(urllib.request.ProxyHandler):
+    """Knows the configured proxies too. The base class takes ``no_proxy`` from the environment."""
+
+    def __init__(self) -> None:
+        own = {n.removesuffix("_proxy"): v for n, v in configured_proxies().items() if v}
+        self._all = own | urllib.request.getproxies()
+        super().__init__(self._all)
+
+    def proxy_open(self, req: urllib.request.Request, proxy: str, type: str) -> Any:
+        if urllib.request.proxy_bypass_environment(req.host, self._all):  # type: ignore[attr-defined]
+            return None
+        return super().proxy_open(req, proxy, type)
+
+
+def _opener(handlers: Sequence[urllib.request.BaseHandler] = ()) -> urllib.request.OpenerDirector:
+    has_own = any(isinstance(handler, urllib.request.ProxyHandler) for handler in handlers)
+    return urllib.request.build_opener(*handlers, *([] if has_own else [_Proxies()]))
 
 
 def _request(url: str, have: int, validator: str) -> urllib.request.Request:
@@ -46,7 +66,7 @@ def open_url(url: str, headers: Mapping[str, str] | None = None) -> Any:
         request = _request(url, 0, "")
         for name, value in (headers or {}).items():
             request.add_header(name, value)
-        return urllib.request.build_opener().open(request, timeout=_TIMEOUT_SECONDS / 2)
+        return _opener().open(request, timeout=_TIMEOUT_SECONDS / 2)
     except urllib.error.HTTPError as error:
         error.close()
         raise
@@ -129,7 +149,7 @@ def download(
     url: str, partial: Path, notify: Notify, handlers: Sequence[urllib.request.BaseHandler] = ()
 ) -> None:
     """Complete ``partial``. After a failure it keeps what has arrived, for the next run."""
-    opener = urllib.request.build_opener(*handlers)
+    opener = _opener(handlers)
     shown = without_password(url)
     notify(f"downloading {shown}")
     failures, first, best = 0, True, 0
