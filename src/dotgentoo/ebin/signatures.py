@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..repos.containers import MAX_METADATA_BYTES, Container, DamagedError
 from ..util.errors import Notify
-from ..util.openpgp import trusting
+from ..util.openpgp import lapse_in, trusting
 
 _PORTAGES_KEYS = "/etc/portage/gnupg"
 
@@ -33,11 +33,11 @@ class Signatures:
                 said = subprocess.run(command, input=manifest, capture_output=True)
             except FileNotFoundError:
                 return None
-            status = set(re.findall(rb"(?m)^\[GNUPG:\] (\w+)", said.stderr))
-            if said.returncode == 0 and b"GOODSIG" in status:
+            status = re.findall(r"(?m)^\[GNUPG:\] (\w+)", said.stderr.decode(errors="replace"))
+            if said.returncode == 0 and "GOODSIG" in status:
                 return said.stdout
-            if b"NO_PUBKEY" not in status:
-                raise DamagedError("its signature is bad, or its key has expired or been revoked")
+            if "NO_PUBKEY" not in status:
+                raise DamagedError(lapse_in(status) or "its signature is bad")
         return None
 
     def _check_gpkg(self, path: Path) -> str | None:

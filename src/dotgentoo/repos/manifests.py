@@ -13,7 +13,7 @@ from gemato.recursiveloader import ManifestRecursiveLoader
 
 from ..util.errors import InputError
 from ..util.files import write_atomically
-from ..util.openpgp import reason_of, trusting
+from ..util.openpgp import reason_of, signature_fault, trusting
 from ..util.snapshot import copy_readable
 from .groups import groups_in, nested_in
 
@@ -38,7 +38,7 @@ def _verify(group: Path, gpg: Any) -> None:
         ) from None
     except (GematoException, UnicodeError) as error:
         signature = type(error).__name__.startswith("OpenPGP")
-        message = f"{'bad signature' if signature else 'invalid Manifest'}: {reason_of(error)}"
+        message = signature_fault(error) if signature else f"invalid Manifest: {reason_of(error)}"
         remedy = "check the keyring, and where the group is from" if signature else _REMEDY
         raise InputError(message, path=manifest, remedy=remedy) from None
 

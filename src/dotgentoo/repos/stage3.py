@@ -64,12 +64,12 @@ def _download(sources: Sources, url: str, scratch: Path) -> Path:
 def _checking(url: str) -> Iterator[None]:
     from gemato.exceptions import GematoException
 
-    from ..util.openpgp import reason_of
+    from ..util.openpgp import signature_fault
 
     try:
         yield
     except GematoException as error:
-        raise _refusal(url, f"bad signature: {reason_of(error)}") from None
+        raise _refusal(url, signature_fault(error)) from None
 
 
 def _newest_url(sources: Sources, gpg: Any, scratch: Path) -> str:

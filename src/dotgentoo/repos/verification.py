@@ -13,7 +13,7 @@ from gemato.recursiveloader import ManifestRecursiveLoader
 
 from ..store.store import Store
 from ..util.errors import InputError
-from ..util.openpgp import reason_of, trusting
+from ..util.openpgp import signature_fault, trusting
 from .keys import gentoos_keys
 from .remotes import Signer
 
@@ -76,4 +76,4 @@ def verifying(signer: Signer, store: Store) -> Iterator[Verifier]:
             try:
                 yield Verifier(gpg, scratch, store)
             except GematoException as error:
-                raise UnverifiedError(f"bad signature: {reason_of(error)}") from None
+                raise UnverifiedError(signature_fault(error)) from None

@@ -1,15 +1,22 @@
 """Checks signatures against one keyring, and never against the user's own keys."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gemato.exceptions import GematoException
+from gemato.exceptions import GematoException, OpenPGPExpiredKeyFailure, OpenPGPRevokedKeyFailure
 from gemato.openpgp import IsolatedGPGEnvironment
 
 from .errors import InputError
 from .programs import require_programs
+
+#: GnuPG's words for a signature that matches its text, but no longer counts.
+_LAPSES = {
+    "REVKEYSIG": "the key that signed it has been revoked; it must be signed with another",
+    "EXPKEYSIG": "the key that signed it has expired; get a renewed copy of the key from its owner",
+    "EXPSIG": "its signature has expired; it must be signed again",
+}
 
 
 @contextmanager
@@ -36,3 +43,18 @@ def reason_of(error: Exception) -> str:
     """GnuPG says the decisive thing last."""
     lines = [line for line in str(error).splitlines() if line.strip()]
     return lines[-1].removeprefix("gpg: ") if lines else type(error).__name__
+
+
+def lapse_in(status: Collection[str]) -> str | None:
+    """Say why a genuine signature no longer counts, given the words of GnuPG's status lines."""
+    lapses = (text for word, text in _LAPSES.items() if word in status)
+    return None if "BADSIG" in status else next(lapses, None)
+
+
+def signature_fault(error: Exception) -> str:
+    """Say why gemato has refused a signature."""
+    if isinstance(error, OpenPGPExpiredKeyFailure):
+        return _LAPSES["EXPKEYSIG"]
+    if isinstance(error, OpenPGPRevokedKeyFailure):
+        return _LAPSES["REVKEYSIG"]
+    return f"bad signature: {reason_of(error)}"
