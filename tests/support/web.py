@@ -10,6 +10,14 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server = self.server
         server.asked.append((self.path, self.headers.get("Range")))
+        if (status := server.answers(self.path)) == "stall":
+            self.rfile.read()
+            return
+        if status:
+            self.send_response(status)
+            self.send_header("Retry-After", server.retry_after)
+            self.end_headers()
+            return
         # A proxy is asked for whole URLs.
         file = server.top / unquote(urlsplit(self.path).path).lstrip("/")
         if not file.is_file():
@@ -36,6 +44,7 @@ class Handler(BaseHTTPRequestHandler):
 def web_server(top):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.top, server.asked, server.breaks_at = top, [], lambda start: None
+        server.answers, server.retry_after = lambda path: None, "0"
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:

@@ -91,13 +91,22 @@ def _notify_once(message: str) -> None:
     notify(message)
 
 
+#: The caches that this run has given up on, so that it waits for each only once.
+_left_out: set[str] = set()
+
+
 def caches_for(store: "Store", options: Namespace) -> "Caches":
     from ..store.sharing import Caches, caches_of
 
     if not hasattr(options, "cache") or getattr(options, "from_source", False):
         return Caches((), None, notify)
     return caches_of(
-        store, options.cache, keyring_of(options), _notify_once, offline=options.offline
+        store,
+        options.cache,
+        keyring_of(options),
+        _notify_once,
+        offline=options.offline,
+        left_out=_left_out,
     )
 
 
@@ -110,7 +119,14 @@ def source_finder(store: "Store", options: Namespace) -> Callable[[str], bool]:
         from ..store.sources import Sources
 
         given = getattr(options, "cache", ())
-        caches = caches_of(store, given, keyring_of(options), _notify_once, offline=options.offline)
+        caches = caches_of(
+            store,
+            given,
+            keyring_of(options),
+            _notify_once,
+            offline=options.offline,
+            left_out=_left_out,
+        )
         return fetch_source(Sources(store), caches, key)
 
     return from_cache

@@ -12,17 +12,32 @@ from pathlib import Path
 from typing import Any
 
 from ..util import progress
-from ..util.errors import Notify, SyncError
+from ..util.errors import Notify, SyncError, ignore
 from ..util.proxies import configured_proxies
 from ..util.version import __version__
 from .addresses import without_password
 
 _ATTEMPTS = 4
 _TIMEOUT_SECONDS = 60
+_LONGEST_PAUSE_SECONDS = 20
 _CHUNK = 2**18
 
 
-class _Broken(Exception):
+class TransferError(OSError):
+    """A download has failed, for a reason that is not on this machine's disk."""
+
+    #: The HTTP status, if the server has answered with an error.
+    code: int | None = None
+    #: How many seconds the server has asked us to wait.
+    pause = 0.0
+
+
+class TooLongError(TransferError):
+    def __init__(self, limit: int) -> None:
+        super().__init__(f"it has more than {limit} bytes")
+
+
+class _Broken(TransferError):
     """The transfer failed in a way that another try may mend."""
 
 
@@ -60,18 +75,36 @@ def _request(url: str, have: int, validator: str) -> urllib.request.Request:
     return request
 
 
+def _failure(error: urllib.error.HTTPError) -> TransferError:
+    error.close()
+    is_passing = error.code >= 500 or error.code in (408, 416, 429)
+    failure = (_Broken if is_passing else TransferError)(f"{error.code} {error.reason}")
+    failure.code = error.code
+    if (seconds := error.headers.get("Retry-After", "").strip()).isdecimal():
+        failure.pause = min(float(seconds), _LONGEST_PAUSE_SECONDS)
+    return failure
+
+
+def _pause(error: TransferError, failures: int) -> None:
+    time.sleep(max(error.pause, 0.1 * 2**failures))
+
+
 def open_url(url: str, headers: Mapping[str, str] | None = None) -> Any:
-    """For one try. Raises OSError, which has a ``code`` if a server has answered."""
-    try:
-        request = _request(url, 0, "")
-        for name, value in (headers or {}).items():
-            request.add_header(name, value)
-        return _opener().open(request, timeout=_TIMEOUT_SECONDS / 2)
-    except urllib.error.HTTPError as error:
-        error.close()
-        raise
-    except (ValueError, http.client.HTTPException) as error:
-        raise OSError(str(error)) from None
+    """Open an address, again if the server is busy. An OSError has the ``code`` of its answer."""
+    failures = 0
+    while True:
+        try:
+            request = _request(url, 0, "")
+            for name, value in (headers or {}).items():
+                request.add_header(name, value)
+            return _opener().open(request, timeout=_TIMEOUT_SECONDS / 2)
+        except urllib.error.HTTPError as error:
+            failure, failures = _failure(error), failures + 1
+            if not isinstance(failure, _Broken) or failures == _ATTEMPTS:
+                raise failure from None
+            _pause(failure, failures)
+        except (ValueError, http.client.HTTPException) as error:
+            raise OSError(str(error)) from None
 
 
 def copy_limited(source: Any, path: Path, limit: int) -> None:
@@ -80,14 +113,14 @@ def copy_limited(source: Any, path: Path, limit: int) -> None:
         try:
             while chunk := source.read(_CHUNK):
                 if file.write(chunk) and file.tell() > limit:
-                    raise OSError(f"it has more than {limit} bytes")
+                    raise TooLongError(limit)
         except (http.client.HTTPException, EOFError, zlib.error) as error:
             raise OSError(str(error)) from None
     if getattr(source, "length", None):
         raise OSError("it ended too soon")
 
 
-def _receive(response: Any, partial: Path, have: int) -> None:
+def _receive(response: Any, partial: Path, have: int, limit: int | None) -> None:
     length = response.headers.get("Content-Length", "")
     total = have + int(length) if length.isdigit() else None
     report, shown = progress.listener(), time.monotonic()
@@ -101,6 +134,8 @@ def _receive(response: Any, partial: Path, have: int) -> None:
                 raise _Broken(str(error)) from error
             if not chunk:
                 break
+            if limit is not None and have + len(chunk) > limit:
+                raise TooLongError(limit)
             view = memoryview(chunk)
             while view:
                 view = view[file.write(view) :]
@@ -112,22 +147,25 @@ def _receive(response: Any, partial: Path, have: int) -> None:
         raise _Broken(f"it ended after {have} of {total} bytes")
 
 
-def _attempt(url: str, partial: Path, opener: Any, *, first: bool) -> None:
-    note = partial.with_suffix(".validator")
+def _note_of(partial: Path) -> Path:
+    return partial.with_suffix(".validator")
+
+
+def _attempt(
+    url: str, partial: Path, opener: Any, limit: int | None, timeout: float, *, first: bool
+) -> None:
+    note = _note_of(partial)
     validator = note.read_text() if note.exists() else ""
     # Without a validator, what an earlier run left may be a part of another file.
     have = partial.stat().st_size if partial.exists() and (validator or not first) else 0
     try:
-        response = opener.open(_request(url, have, validator), timeout=_TIMEOUT_SECONDS)
+        response = opener.open(_request(url, have, validator), timeout=timeout)
     except urllib.error.HTTPError as error:
-        error.close()
         if error.code == 416:
             partial.unlink(missing_ok=True)
-        elif error.code < 500 and error.code not in (408, 429):
-            raise SyncError(f"{error.code} {error.reason}") from None
-        raise _Broken(f"{error.code} {error.reason}") from None
+        raise _failure(error) from None
     except (ValueError, http.client.InvalidURL) as error:
-        raise SyncError(str(error)) from None
+        raise TransferError(str(error)) from None
     except (OSError, http.client.HTTPException) as error:
         raise _Broken(str(getattr(error, "reason", error))) from None
     with response:
@@ -141,27 +179,53 @@ def _attempt(url: str, partial: Path, opener: Any, *, first: bool) -> None:
         elif not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
             partial.unlink(missing_ok=True)
             raise _Broken("the server sent another range")
-        _receive(response, partial, have)
+        _receive(response, partial, have, limit)
     note.unlink(missing_ok=True)
+
+
+def transfer(
+    url: str,
+    partial: Path,
+    notify: Notify = ignore,
+    handlers: Sequence[urllib.request.BaseHandler] = (),
+    *,
+    resume: bool = False,
+    limit: int | None = None,
+    timeout: float = _TIMEOUT_SECONDS,
+) -> None:
+    """Complete ``partial``, with several tries, or raise TransferError.
+
+    ``resume`` says that what the file has is known to be the start of this download.
+    """
+    opener = _opener(handlers)
+    failures, first, best = 0, not resume, 0
+    while True:
+        try:
+            return _attempt(url, partial, opener, limit, timeout, first=first)
+        except _Broken as error:
+            size = partial.stat().st_size if partial.exists() else 0
+            # A connection that breaks, but gets further each time, is worth keeping up.
+            failures, best, first = (1 if size > best else failures + 1), max(best, size), False
+            if failures == _ATTEMPTS:
+                raise
+            notify(f"trying again: {error}")
+            _pause(error, failures)
+
+
+def discard(partial: Path) -> None:
+    """Remove a download, and what was noted in order to resume it."""
+    partial.unlink(missing_ok=True)
+    _note_of(partial).unlink(missing_ok=True)
 
 
 def download(
     url: str, partial: Path, notify: Notify, handlers: Sequence[urllib.request.BaseHandler] = ()
 ) -> None:
     """Complete ``partial``. After a failure it keeps what has arrived, for the next run."""
-    opener = _opener(handlers)
     shown = without_password(url)
     notify(f"downloading {shown}")
-    failures, first, best = 0, True, 0
-    while True:
-        try:
-            return _attempt(url, partial, opener, first=first)
-        except (_Broken, SyncError) as error:
-            size = partial.stat().st_size if partial.exists() else 0
-            # A connection that breaks, but gets further each time, is worth keeping up.
-            failures, best, first = (1 if size > best else failures + 1), max(best, size), False
-            if isinstance(error, SyncError) or failures == _ATTEMPTS:
-                remedy = "check the address and the network, and run it again to resume"
-                raise SyncError(f"cannot download {shown}: {error}", remedy=remedy) from None
-            notify(f"trying again: {error}")
-            time.sleep(0.1 * 2**failures)
+    try:
+        transfer(url, partial, notify, handlers)
+    except TransferError as error:
+        remedy = "check the address and the network, and run it again to resume"
+        raise SyncError(f"cannot download {shown}: {error}", remedy=remedy) from None

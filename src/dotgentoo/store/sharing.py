@@ -11,7 +11,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
@@ -26,6 +26,8 @@ from .store import Store
 _FORMAT = 1
 _TOP = f"v{_FORMAT}"
 _MAX_ENTRY_BYTES = 2**16
+#: For each try. Building is the other way, so a cache gets less patience than a download.
+_STALL_SECONDS = 15
 
 
 class Entry(NamedTuple):
@@ -55,7 +57,7 @@ def _signed(document: Mapping[str, Any], key: str | None) -> bytes:
 
 
 def _verified(signed: bytes, keyring: Path | None) -> Any:
-    from ..util.openpgp import trusting
+    from ..util.openpgp import lapse_in, trusting
 
     with trusting(keyring) if keyring else nullcontext() as isolated:
         home = ["--homedir", isolated.home] if isolated else []
@@ -65,6 +67,8 @@ def _verified(signed: bytes, keyring: Path | None) -> Any:
     trusted = not {"TRUST_FULLY", "TRUST_ULTIMATE"}.isdisjoint(status)
     if "NO_PUBKEY" in status or ("GOODSIG" in status and not trusted):
         raise UnusableError("its signer is not trusted; name the key with --keyring FILE")
+    if lapse := lapse_in(status):
+        raise UnusableError(lapse)
     if said.returncode or "GOODSIG" not in status or status.count("PLAINTEXT") != 1:
         raise UnusableError("it has no good signature")
     try:
@@ -120,7 +124,18 @@ def _copy_new(source: Path, directory: Path) -> None:
 class Caches:
     """Those that a run looks in, in order. What goes wrong with one is a warning."""
 
-    def __init__(self, addresses: Iterable[str], keyring: Path | None, notify: Notify) -> None:
+    def __init__(
+        self,
+        addresses: Iterable[str],
+        keyring: Path | None,
+        notify: Notify,
+        *,
+        left_out: set[str] | None = None,
+        timeout: float = _STALL_SECONDS,
+    ) -> None:
+        """``left_out`` collects the addresses that have failed, and may be shared."""
+        self._left_out = set() if left_out is None else left_out
+        self._timeout = timeout
         self._addresses = list(dict.fromkeys(address.rstrip("/") for address in addresses))
         self._keyring = keyring
         self._confirmed: set[str] = set()
@@ -128,27 +143,30 @@ class Caches:
 
     def _get(self, address: str, name: str, place: Path, limit: int) -> bool:
         """False if it is not there. OSError if the cache cannot say."""
-        from .download import copy_limited, open_url
+        from .download import TooLongError, TransferError, copy_limited, discard, transfer
 
+        discard(place)
+        if directory := _directory_at(address):
+            os.listdir(directory)
+            if not (directory / _TOP / name).exists():
+                return False
+            with (directory / _TOP / name).open("rb") as source:
+                try:
+                    copy_limited(source, place, limit)
+                except OSError as error:
+                    raise UnusableError(str(error)) from None
+            return True
+        if not address.startswith(("http://", "https://")):
+            raise OSError("a cache is read from a directory, or by HTTP or HTTPS")
         try:
-            if directory := _directory_at(address):
-                os.listdir(directory)
-                if not (directory / _TOP / name).exists():
-                    return False
-                source = (directory / _TOP / name).open("rb")
-            elif not address.startswith(("http://", "https://")):
-                raise OSError("a cache is read from a directory, or by HTTP or HTTPS")
-            else:
-                source = open_url(f"{address}/{_TOP}/{quote(name)}")
-        except OSError as error:
-            if getattr(error, "code", None) in (404, 410):
+            transfer(f"{address}/{_TOP}/{quote(name)}", place, limit=limit, timeout=self._timeout)
+        except TooLongError as error:
+            raise UnusableError(str(error)) from None
+        except TransferError as error:
+            # An object store that may not be listed answers 403 for whatever it lacks.
+            if error.code in (404, 410) or (error.code == 403 and name != "format"):
                 return False
             raise
-        try:
-            with source:
-                copy_limited(source, place, limit)
-        except OSError as error:
-            raise UnusableError(str(error)) from None
         return True
 
     def _entry(self, address: str, name: str, scratch: Path) -> Entry | None:
@@ -178,7 +196,7 @@ class Caches:
 
     def use(self, name: str, scratch: Path, take: Callable[[Entry], None]) -> bool:
         """Offer each cache's verified entry to ``take``, until that raises no UnusableError."""
-        for address in list(self._addresses):
+        for address in (each for each in self._addresses if each not in self._left_out):
             shown = without_password(address)
             try:
                 if entry := self._entry(address, name, scratch):
@@ -189,15 +207,15 @@ class Caches:
             except OSError as error:
                 if error.errno == errno.ENOSPC:
                     raise
-                with suppress(ValueError):
-                    # Another thread may have been quicker.
-                    self._addresses.remove(address)
-                    reason = getattr(error, "reason", error.strerror or error)
+                # Another thread may have been quicker.
+                if address not in self._left_out:
+                    self._left_out.add(address)
+                    reason = error.strerror or error
                     self._notify(f"warning: the cache {shown} is left out: {reason}")
         return False
 
     def __bool__(self) -> bool:
-        return bool(self._addresses)
+        return not self._left_out.issuperset(self._addresses)
 
 
 def caches_of(
@@ -207,11 +225,14 @@ def caches_of(
     notify: Notify,
     *,
     offline: bool = False,
+    left_out: set[str] | None = None,
 ) -> Caches:
     """The given ones, and then those of ``store.toml``, unless they need the network."""
     usual = (a for a in store.config.caches if not offline or _directory_at(a))
     addresses = (a if "://" in a else os.path.abspath(a) for a in (*given, *usual))
-    caches = Caches(addresses, keyring := keyring or store.config.keyring, notify)
+    caches = Caches(
+        addresses, keyring := keyring or store.config.keyring, notify, left_out=left_out
+    )
     if caches and keyring:
         from ..util.openpgp import trusting
 
