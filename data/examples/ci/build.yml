@@ -1,7 +1,7 @@
-# For .github/workflows/. Set these variables:
-#   DOTGENTOO_SOURCE   what pip should install, such as git+https://... with a commit
-#   CACHE_URL          where the cache is served
-#   CACHE_DESTINATION  the same directory, as USER@HOST:PATH
+# For .github/workflows/. Fill in the two values under env. They stand in this file because a pull
+# request from a fork gets none of the repository's variables.
+# For pushing to the cache, set these variables:
+#   CACHE_DESTINATION  the directory that CACHE_URL serves, as USER@HOST:PATH
 #   CACHE_KNOWN_HOSTS  that host's line for ~/.ssh/known_hosts
 # and these secrets:
 #   CACHE_SIGNING_KEY  what gpg --export-secret-keys --armor prints
@@ -10,21 +10,25 @@ name: Build
 on: [push, pull_request]
 permissions:
   contents: read
+env:
+  # What pip should install, such as git+https://... with a commit.
+  DOTGENTOO_SOURCE: ""
+  # Where the cache is served.
+  CACHE_URL: ""
 jobs:
   build:
     runs-on: ubuntu-24.04
-    env:
-      DOTGENTOO_SOURCE: ${{ vars.DOTGENTOO_SOURCE }}
-      CACHE_URL: ${{ vars.CACHE_URL }}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: pip install "${DOTGENTOO_SOURCE}"
+      - run: pip install "${DOTGENTOO_SOURCE:?fill it in at the top of the workflow}"
       # The lock file says which repositories to fetch.
       - run: dotgentoo lint --format github
-      - run: dotgentoo build --quiet --cache "${CACHE_URL}" --keyring cache-key.asc
+      # For --in-stage, first allow user namespaces:
+      #   sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
+      - run: dotgentoo build --quiet --cache "${CACHE_URL:?fill it in}" --keyring cache-key.asc
       - if: github.event_name == 'push' && github.ref == 'refs/heads/main'
         env:
           DESTINATION: ${{ vars.CACHE_DESTINATION }}
