@@ -23,6 +23,7 @@ from pkgcore.fs.contents import contentsSet
 from pkgcore.merge.engine import MergeEngine
 from pkgcore.merge.errors import BlockModification
 from pkgcore.operations import observer
+from pkgcore.operations.format import fetch_base
 from pkgcore.package.mutated import MutatedPkg
 from pkgcore.pkgsets.filelist import WorldFile
 from pkgcore.util import commandline
@@ -285,3 +286,13 @@ def killed_download(lab):
             os._exit(1)
     os.waitpid(child, 0)
     return Path(fetch("printf whole")).read_text()
+
+
+def proxy_exceptions(lab):
+    """What the fetch command sees of a no_proxy in make.conf."""
+    os.environ.pop("no_proxy", None)
+    command = "(printenv no_proxy || echo unset) > ${DISTDIR}/${FILE}"
+    settings = {"FETCHCOMMAND": command, "no_proxy": "example.org"}
+    domain = Namespace(settings=settings, distdir=str(lab.top), get_settings_envvar=settings.get)
+    (fetcher := fetch_base(domain, None, ()).fetcher).userpriv = False
+    return Path(fetcher.fetch(fetchable("file", ["http://127.0.0.1/file"], {}))).read_text().strip()

@@ -5,6 +5,7 @@ These patch pkgcore, so they belong in a process of its own: see ``launcher``.
 
 import copy
 import os
+import re
 import shlex
 import sys
 from contextlib import suppress
@@ -15,6 +16,9 @@ from .startup import stay_the_only_user
 
 #: Starts the line that names the phase in which a build ended.
 FAILED_PHASE = "dotgentoo: failed phase: "
+_FOR_FETCHING = re.compile(
+    r"(?i:\w+_proxy)|SSL_CERT_\w+|HOME|PATH|LD_LIBRARY_PATH|PYTHON(PATH|USERBASE|UTF8)|WGETRC"
+)
 
 
 @repair
@@ -183,6 +187,18 @@ def _keep_partial_downloads_apart() -> None:
         return whole
 
 
+@repair
+def _fetch_with_all_proxies() -> None:
+    """Of the environment and make.conf, pkgcore gives its fetch command just two proxies."""
+    from pkgcore.operations import format
+
+    @wrapping(format.fetch_base, "__init__")
+    def extend(stock: Any, self: Any, domain: Any, *args: Any, **kwargs: Any) -> None:
+        stock(self, domain, *args, **kwargs)
+        given = {**domain.settings, **os.environ}
+        self.fetcher.extra_env = {n: v for n, v in given.items() if _FOR_FETCHING.fullmatch(n)}
+
+
 def apply_all(root: str) -> None:
     stay_the_only_user()
     _own_all_files()
@@ -196,6 +212,7 @@ def apply_all(root: str) -> None:
     _keep_extended_attributes()
     _end_the_world_files_last_line()
     _keep_partial_downloads_apart()
+    _fetch_with_all_proxies()
     if root := root.rstrip("/"):
         from . import root_repairs
 
