@@ -212,9 +212,8 @@ def transfer(
             _pause(error, failures)
 
 
-def discard(partial: Path) -> None:
-    """Remove a download, and what was noted in order to resume it."""
-    partial.unlink(missing_ok=True)
+def forget(partial: Path) -> None:
+    """Remove the note by which a later run would resume a download."""
     _note_of(partial).unlink(missing_ok=True)
 
 

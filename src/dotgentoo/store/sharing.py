@@ -143,9 +143,10 @@ class Caches:
 
     def _get(self, address: str, name: str, place: Path, limit: int) -> bool:
         """False if it is not there. OSError if the cache cannot say."""
-        from .download import TooLongError, TransferError, copy_limited, discard, transfer
+        from .download import TooLongError, TransferError, copy_limited, forget, transfer
 
-        discard(place)
+        place.unlink(missing_ok=True)
+        forget(place)
         if directory := _directory_at(address):
             os.listdir(directory)
             if not (directory / _TOP / name).exists():

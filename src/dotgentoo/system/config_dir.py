@@ -14,6 +14,7 @@ from ..format.entries import Entry, PackageSettings, collapse, merge_by_atom
 from ..util.files import make_readable_directory, within, write_readable
 from ..util.locations import cache_home, shipped
 from .ccache import cached_compilers, ccache_directory
+from .fetching import fetch_commands
 from .furnishing import tools_in_use
 from .installed import Supplied
 from .package_files import write_env_and_patches
@@ -109,7 +110,7 @@ def _variables(system: "System") -> dict[str, str]:
         variables["CHOST"] = system.chost
     for name in ("PORTDIR", "PORTDIR_OVERLAY"):
         variables.pop(name, None)
-    return variables | ours
+    return variables | ours | fetch_commands(system)
 
 
 def _repos_conf(system: "System") -> str:
