@@ -296,3 +296,14 @@ def proxy_exceptions(lab):
     domain = Namespace(settings=settings, distdir=str(lab.top), get_settings_envvar=settings.get)
     (fetcher := fetch_base(domain, None, ()).fetcher).userpriv = False
     return Path(fetcher.fetch(fetchable("file", ["http://127.0.0.1/file"], {}))).read_text().strip()
+
+
+def hashed_mirror(lab):
+    """Where a file comes from, if the mirror has it where Portage would look."""
+    from portage.package.ebuild.fetch import FilenameHashLayout
+
+    place = FilenameHashLayout("BLAKE2B", "8").get_path("file")
+    write(lab.top, {f"mirror/distfiles/{place}": "mirror", "upstream/file": "upstream"})
+    fetcher = custom.fetcher(str(lab.top), "cp ${URI} ${DISTDIR}/${FILE}", userpriv=False)
+    uris = [f"{lab.top}/mirror/distfiles/file", f"{lab.top}/upstream/file"]
+    return Path(fetcher.fetch(fetchable("file", uris, {}))).read_text()

@@ -9,6 +9,7 @@ import re
 import shlex
 import sys
 from contextlib import suppress
+from hashlib import blake2b
 from typing import Any
 
 from .patching import repair, replace, required, supply, wrapping
@@ -199,6 +200,25 @@ def _fetch_with_all_proxies() -> None:
         self.fetcher.extra_env = {n: v for n, v in given.items() if _FOR_FETCHING.fullmatch(n)}
 
 
+@repair
+def _look_in_hashed_mirrors() -> None:
+    """Gentoo's mirrors keep each file below a hash of its name, and pkgcore looks at the top."""
+    from pkgcore.fetch import custom, fetchable
+
+    @wrapping(custom.fetcher, "fetch")
+    def fetch(stock: Any, self: Any, target: Any) -> Any:
+        name, uris = target.filename, []
+        directory = blake2b(os.fsencode(name)).hexdigest()[:2]
+        for uri in target.uri:
+            uris.append(uri)
+            if uri.endswith(f"/distfiles/{name}"):
+                uris.append(f"{uri.removesuffix(name)}{directory}/{name}")
+        # Each address costs one of the attempts, and the ebuild's own come last.
+        patient = copy.copy(self)
+        patient.attempts += len(uris)
+        return stock(patient, fetchable(name, uris, target.chksums))
+
+
 def apply_all(root: str) -> None:
     stay_the_only_user()
     _own_all_files()
@@ -213,6 +233,7 @@ def apply_all(root: str) -> None:
     _end_the_world_files_last_line()
     _keep_partial_downloads_apart()
     _fetch_with_all_proxies()
+    _look_in_hashed_mirrors()
     if root := root.rstrip("/"):
         from . import root_repairs
 
