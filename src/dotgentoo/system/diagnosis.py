@@ -53,9 +53,10 @@ def diagnose(places: Iterable[str]) -> dict[str, list[Check]]:
 
     def checks(place: str) -> Iterator[Check]:
         needs = PLACES[place]
-        for name in (*needs.programs, *needs.optional):
+        for name in dict.fromkeys((*needs.programs, *needs.optional)):
+            purpose = None if name in needs.programs else needs.optional[name]
             remedy = remedy_for([name]) if absent([name]) else None
-            yield Check(name, remedy is None, needs.optional.get(name), None, remedy)
+            yield Check(name, remedy is None, purpose, None, remedy)
         # A place that is entered has a Portage of its own.
         yield namespaces() if needs.namespaces else _tried("Portage", require_emerge)
         for directory in _directories(place):

@@ -30,11 +30,13 @@ class Needs(NamedTuple):
     namespaces: bool = False
 
 
-_ON_THE_HOST = (*_FOR_EBUILDS, _FOR_PORTAGE), _FOR_FETCHING | _FOR_COMPILING
+_ON_THE_HOST = (*_FOR_EBUILDS, _FOR_PORTAGE)
+_SOMETIMES = _FOR_FETCHING | _FOR_COMPILING
 PLACES = {
-    "prefix": Needs("a build in a prefix", *_ON_THE_HOST),
-    "root": Needs("a build in a root", *_ON_THE_HOST),
-    "store": Needs("a build in the store", *_ON_THE_HOST),
+    "prefix": Needs("a build in a prefix", _ON_THE_HOST, _SOMETIMES),
+    "root": Needs("a build in a root", _ON_THE_HOST, _SOMETIMES),
+    # Each build is kept as a binary package.
+    "store": Needs("a build in the store", (*_ON_THE_HOST, "tar"), _SOMETIMES),
     "stage": Needs("a stage", ("bash", "tar"), _FOR_FETCHING | _FOR_STAGES, True),
     "server": Needs(
         "the build server",
