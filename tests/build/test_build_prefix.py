@@ -107,3 +107,21 @@ def test_a_matrix_for_a_prefix(site, guest, monkeypatch):
 def test_what_pkgcore_would_build_wrongly_is_refused(site, guest):
     site.ebuild("STRIP_MASK='*'")
     assert "--with portage" in guest("build", "--with", "pkgcore", status=2).stderr
+
+
+def test_no_manager_starts_while_the_dependencies_are_unpacked(site, guest, monkeypatch):
+    """The tar is slow, and then lists the other processes that dotgentoo has started."""
+    others = site.top / "others"
+    fake_program(site.top / "programs", "tar", "").write_text(f"""#!/bin/sh
+        case "$*" in *--extract*place.tar*)
+            sleep 1; pgrep --parent $PPID --list-full | grep -v "^$$ " > {others} ;;
+        esac
+        exec {shutil.which("tar")} "$@"
+    """)
+    monkeypatch.setenv("PATH", f"{site.top}/programs:{os.environ['PATH']}")
+    site.add("a-1")
+    site.ebuild(RDEPEND="t/a")
+    guest("build")
+    write(site.project, {"README": "edited\n"})
+    assert compiled(guest("build")) == ["project"]
+    assert others.read_text() == ""

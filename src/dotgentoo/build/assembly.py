@@ -39,7 +39,6 @@ class PrefixBuilder(Builder):
     def _merge_dependencies(self) -> None:
         root, (layer, description) = self.system.root, self._dependency_layer()
         if place := self._store.find_artifact(layer):
-            self.start_loading()
             self._announce_reuse()
             unpack_layer(place, root)
             self._store.tag(layer)

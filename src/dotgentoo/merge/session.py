@@ -117,9 +117,6 @@ class Session:
         finally:
             self.abort()
 
-    def start_loading(self) -> None:
-        self._workers[self._manager, "merge"].start()
-
     def _close(self) -> None:
         self.stop_fetching()
         # In the host's own root, a package may restart a service.
@@ -134,8 +131,9 @@ class Session:
         """Raises the first failure. The others are reported as the session ends."""
         if not tasks:
             return
-        self.start_loading()
         furnish(self.system, self.plan.packages)
+        # A manager reads the place as it loads, so it must not start before the place is complete.
+        self._workers[self._manager, "merge"].start()
         done = tasks[0].number
         with self.display.showing(done, with_output=self._output is not None):
             outcome = Scheduler(tasks, self, self._limits).run()
