@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import dotgentoo
+from dotgentoo.merge.installer import default_backend
 from tests.support.site import (
     BIN,
     cli,
@@ -93,6 +94,22 @@ def test_portage_builds_unless_arguments_are_written_for_pmerge(site):
     site.run("install")
     assert (site.root / "manager").read_text() == "portage\n"
     assert "Done: 1 of 1" in site.run("install", "--", "--source-only").stderr
+    assert (site.root / "manager").read_text() == "\n"
+    site.run("install", "--", "--oneshot", "--quiet-build")
+    assert (site.root / "manager").read_text() == "portage\n"
+
+
+@pytest.mark.parametrize(
+    ("manager", "lines"),
+    [
+        ("pkgcore", ["--oneshot", "-1v", "--onesh", "--usepkg", "--color n", "--pretend t/a"]),
+        ("portage", ["--jobs 2", "-1j2", "--usepkg=n", "--usepkg y", "-1 --with-bdeps=y", "-g"]),
+    ],
+    ids=["pkgcore", "emerge"],
+)
+def test_an_option_that_only_emerge_has_chooses_it(tmp_path, manager, lines):
+    chosen = {line: default_backend(tmp_path, line.split()) for line in lines}
+    assert chosen == dict.fromkeys(lines, manager)
 
 
 def test_arguments_that_merge_nothing_or_are_wrong(site):

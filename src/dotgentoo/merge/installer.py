@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..compat.pmerge_options import pmerge_takes
 from ..config.host import is_gentoo, is_slash
 from ..config.packages import Package
 from ..plan import Plan
@@ -53,8 +54,10 @@ def holding_root(system: System) -> Iterator[None]:
 
 
 def default_backend(root: Path, arguments: Sequence[str]) -> str:
-    """Outside Gentoo's ``/``, arguments that name no manager are written for ``pmerge``."""
-    return "pkgcore" if arguments and not (is_slash(root) and is_gentoo()) else "portage"
+    """Choose Portage, unless ``pmerge`` takes all the arguments and this is not Gentoo's ``/``."""
+    if not arguments or (is_slash(root) and is_gentoo()):
+        return "portage"
+    return "pkgcore" if pmerge_takes(arguments) else "portage"
 
 
 class Installation(Session):
