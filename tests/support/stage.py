@@ -1,5 +1,6 @@
 """Stand-ins for a stage3, its mirror and its repository."""
 
+import bz2
 import hashlib
 import platform
 import re
@@ -33,8 +34,10 @@ _FILES = {
     "etc/inittab": "id:3:initdefault:\n",
     "etc/portage/make.conf": 'FEATURES="-sandbox -usersandbox -news nostrip"\nGENTOO_MIRRORS=""\n',
     "usr/share/portage/config/repos.conf": "[DEFAULT]\nmain-repo = gentoo\n[gentoo]\nlocation = /var/db/repos/gentoo\n",
-    "var/db/pkg/.keep": "",
 }
+#: A stage is always older than its repository and its binhost.
+OLD_LIBC, NEW_LIBC = "sys-libs/glibc-2.36-r1", "sys-libs/glibc-2.36-r2"
+_VIRTUAL_LIBC = "virtual/libc-1"
 
 
 def _run(*command, **options):
@@ -82,6 +85,27 @@ def _add_portage(root):
         (root / "usr/bin" / name).symlink_to(f"../lib/portage/bin/{name}")
 
 
+def _add_database(root):
+    """Only libc is entered, because it decides which binary packages fit."""
+    for counter, (cpv, needs) in enumerate([(OLD_LIBC, ""), (_VIRTUAL_LIBC, "sys-libs/glibc")], 1):
+        category, name = cpv.split("/")
+        keys = {"CATEGORY": category, "PF": name, "EAPI": 8, "SLOT": 0, "KEYWORDS": "amd64"}
+        keys |= {"USE": "amd64", "RDEPEND": needs, "repository": "gentoo", "DEFINED_PHASES": "-"}
+        keys |= {"COUNTER": counter, "BUILD_TIME": 1}
+        files = {key: f"{value}\n" for key, value in keys.items()}
+        files |= {"CONTENTS": "", f"{name}.ebuild": "EAPI=8\nSLOT=0\n"}
+        files["environment.bz2"] = bz2.compress(b"declare -x EAPI=8\ndeclare -x SLOT=0\n")
+        write(root / "var/db/pkg" / cpv, files)
+
+
+def add_newer_libc(repo):
+    """Give a repository what the stage has installed, with libc one revision ahead."""
+    repo.add(NEW_LIBC)
+    repo.add(_VIRTUAL_LIBC, RDEPEND="sys-libs/glibc")
+    with (repo.path / "profiles/categories").open("a") as file:
+        file.write("sys-libs\n")
+
+
 def _with_merged_usr(root):
     for name in ("bin", "sbin", "lib", "lib64"):
         (root / "usr" / name).mkdir(parents=True)
@@ -118,6 +142,7 @@ def _make_debian_stage(top):
     for name, target in (("awk", "mawk"), ("cc", "gcc"), ("python", "python3")):
         (root / "usr/bin" / name).symlink_to(target)
     _add_portage(root)
+    _add_database(root)
     write(root, _FILES)
     (root / "etc/portage/make.profile").symlink_to("../../var/db/repos/gentoo/profiles/default")
     for name in ("tmp", "var/tmp"):
@@ -190,6 +215,7 @@ def gentoo_over_rsync(top):
     }
     write(repo.path, files)
     repo.add("sys-kernel/debian-cloud-1", cloud.EBUILD)
+    add_newer_libc(repo)
     with served("rsync", repo.path) as uri:
         step = f"""printf '%s\\n' '[gentoo]' 'sync-type = rsync' 'sync-uri = {uri}' \\
             > "${{ROOT}}/etc/portage/repos.conf" """
