@@ -170,7 +170,8 @@ def tool_environment(system: System, inherited: Mapping[str, str] = os.environ) 
     if shutil.which("gtar") is None and (tar := shutil.which("tar")):
         environment["PATH"] = _with_gtar(system, environment.get("PATH", os.defpath), tar)
     if system.place.is_guest_prefix:
-        environment["PATH"] = build_path(system)
+        # Old Portages give a build only ROOTPATH and the prefix's own directories.
+        environment["PATH"] = environment["ROOTPATH"] = build_path(system)
     elif compilers := cached_compilers(system):
         environment["PATH"] = f"{compilers}{os.pathsep}{environment.get('PATH', os.defpath)}"
     if emerge := find_emerge():
