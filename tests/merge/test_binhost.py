@@ -7,6 +7,7 @@ import tarfile
 
 import pytest
 
+from dotgentoo.merge.plain import PLAIN_EMERGE
 from tests.support.gpg import signing_key, signing_settings, trusting_settings
 from tests.support.site import write
 from tests.support.web import web_server
@@ -39,6 +40,24 @@ def binhost(site):
             site.config, {"make.conf": trusting, "binrepos.conf": f"[h]\nsync-uri = {server.url}"}
         )
         yield server
+
+
+def test_a_plain_emerge_checks_signatures_and_flags_too(site, binhost, monkeypatch):
+    monkeypatch.setenv(PLAIN_EMERGE, "1")
+    index, trusting = binhost.top / "Packages", (site.config / "make.conf").read_text()
+    listed = index.read_text()
+    index.write_text(re.sub("(?m)^USE: amd64$", "USE: amd64 x", listed))
+    write(site.dot, {"package.use": "t/a x"})
+    assert "other flags than its index says" in site.run("install", "-g", status=1).stderr
+    (site.dot / "package.use").unlink()
+    index.write_text(listed)
+    with signing_key() as stranger:
+        write(site.config, {"make.conf": trusting_settings(stranger)})
+        assert "and trust it" in site.run("install", "-g", status=1).stderr
+    assert not (site.root / "opt/a").exists()
+    write(site.config, {"make.conf": trusting})
+    said = site.run("install", "-g").stderr
+    assert (site.root / "opt/a").read_text() == "genuine\n" and "COMPILING" not in said
 
 
 def test_signed_packages_are_installed_and_others_are_refused(site, binhost):

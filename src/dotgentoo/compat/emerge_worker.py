@@ -8,6 +8,7 @@ and messages. This runs under Portage's own Python, and imports only ``forkserve
 from __future__ import annotations
 
 import gc
+import multiprocessing
 import os
 import signal
 import sys
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -23,23 +25,51 @@ import portage
 
 from .forkserver import Channel, serve
 
-#: With these emerge would pass over a step, or do by itself what the client does.
-_DECIDED_BY_THE_PLAN = """
-    --changed-deps --changed-slot --changed-use --deep --emptytree --exclude --jobs --keep-going
-    --load-average --newrepo --newuse --noreplace --onlydeps --quiet-build --rebuilt-binaries
-    --reinstall --selective --update --update-if-installed
-""".split()
+#: What our code raises when Portage is not as it expects.
+_MISFITS = (AttributeError, ImportError, LookupError, TypeError, ValueError)
+
+
+def _require(owner: Any, name: str, *arguments: str, **named: None) -> None:
+    """Raise unless Portage has a function that takes these arguments."""
+    try:
+        signature(getattr(owner, name)).bind(*arguments, **named)
+    except TypeError as error:
+        raise TypeError(f"{name}: {error}") from None
+
+
+def _check_fit() -> None:
+    """Raise unless Portage has all that no step can do without."""
+    actions = import_module("_emerge.actions")
+    _require(actions, "action_build", "config", spinner=None)
+    # Otherwise emerge would go on, and merge the project.
+    if "action_build" not in actions.run_action.__code__.co_names:
+        raise LookupError("run_action does not call action_build")
+    _require(_class("PackageMerge"), "_start", "self")
+    _require(_class("EbuildPhase"), "_start", "self")
+    _require(_class("Scheduler"), "_find_blockers_impl", "self", "package")
+    _require(_class("Package"), "_eval_masks", "self")
 
 
 def _wrap(owner: Any, name: str, replacement: Callable[..., Any]) -> None:
-    if not hasattr(owner, name):
-        sys.exit(f"dotgentoo cannot work with Portage {portage.VERSION}: {name} is missing")
     stock = getattr(owner, name)
     setattr(owner, name, lambda *args, **kwargs: replacement(stock, *args, **kwargs))
 
 
 def _class(name: str) -> Any:
     return getattr(import_module(f"_emerge.{name}"), name)
+
+
+def _guarded(channel: Channel, function: Callable[..., Any]) -> Callable[..., Any]:
+    """Have a misfit end the job at once, because Portage's event loop would hide it."""
+
+    def guarded(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return function(*args, **kwargs)
+        except _MISFITS as error:
+            channel.report_unfit(error)
+            os._exit(1)
+
+    return guarded
 
 
 def _adjust(settings: Any, variables: dict[str, str], features: list[str]) -> None:
@@ -59,7 +89,7 @@ def _adjust(settings: Any, variables: dict[str, str], features: list[str]) -> No
 
 
 def _configure(config: Any, request: dict[str, Any]) -> None:
-    for name in (*_DECIDED_BY_THE_PLAN, *request["without"]):
+    for name in request["without"]:
         config.opts.pop(name, None)
     # Parts of emerge take --usepkgonly=n for a yes.
     for name in ("--usepkg", "--usepkgonly", "--getbinpkg", "--getbinpkgonly"):
@@ -78,7 +108,7 @@ def _configure(config: Any, request: dict[str, Any]) -> None:
         if "--usepkgonly" in request["options"]:
             # The plan has judged it by its ebuild.
             _wrap(_class("Package"), "_eval_masks", lambda stock, self: False)
-            tree.populate(force_reindex=True)
+            tree.populate()
 
 
 def _lines_of(entries: dict[str, list[tuple[str, Any]]]) -> Iterator[tuple[str, str]]:
@@ -112,13 +142,15 @@ def _add_bashrc(settings: Any, path: str) -> None:
     settings["PORTAGE_BASHRC_FILES"] = "\n".join(dict.fromkeys([path, *others]))
 
 
-def _skip_source_phases(executer: Any) -> bool:
+def _skip_source_phases(stock: Any, executer: Any) -> Any:
     """Take the short cut that newer Portages have for packages without a source."""
-    settings = executer.settings
-    names = settings.configdict["pkg"].get("A", "").split()
-    # Portage would do this as it starts to unpack.
-    import_module("_emerge.EbuildPhase")._prepare_fake_distdir(settings, names)
-    return True
+    with suppress(*_MISFITS):
+        settings = executer.settings
+        names = settings.configdict["pkg"].get("A", "").split()
+        # Portage would do this as it starts to unpack.
+        import_module("_emerge.EbuildPhase")._prepare_fake_distdir(settings, names)
+        return True
+    return stock(executer)
 
 
 class _Hooks:
@@ -128,17 +160,20 @@ class _Hooks:
         self._blocked: list[Any] = []
         #: Of the last phase.
         self.settings: Any = None
-        _wrap(_class("PackageMerge"), "_start", self._merge)
-        _wrap(_class("EbuildPhase"), "_start", self._phase)
+        self.has_had_turn = False
+        _wrap(_class("PackageMerge"), "_start", _guarded(channel, self._merge))
+        _wrap(_class("EbuildPhase"), "_start", _guarded(channel, self._phase))
         _wrap(_class("Scheduler"), "_find_blockers_impl", lambda *_: self._blocked)
         if request["only_installs"]:
-            _class("EbuildExecuter")._can_skip_source_phases = _skip_source_phases
-        portage.elog.add_listener(self._messages)
+            with suppress(*_MISFITS):
+                _wrap(_class("EbuildExecuter"), "_can_skip_source_phases", _skip_source_phases)
+        portage.elog.add_listener(_guarded(channel, self._messages))
 
     def _merge(self, stock: Any, task: Any) -> None:
         options = task.merge.build_opts
         if not (options.fetchonly or options.buildpkgonly or options.pretend):
             _check_flags(task.merge.pkg, self._request)
+            self.has_had_turn = True
             for cpv, slot_atom in self._channel.wait_for_turn()["blocked"]:
                 self._blocked.append(
                     SimpleNamespace(cpv=cpv, slot_atom=portage.dep.Atom(slot_atom))
@@ -147,7 +182,8 @@ class _Hooks:
 
     def _phase(self, stock: Any, task: Any) -> None:
         is_clean = task.phase == "clean" and not os.path.lexists(task.settings["PORTAGE_BUILDDIR"])
-        if is_clean or (self._request["only_installs"] and task.phase in ("preinst", "postinst")):
+        is_empty = self._request["only_installs"] and task.phase in ("preinst", "postinst")
+        if (is_clean or is_empty) and hasattr(task, "_async_wait"):
             # Portage would start bash to find out that there is nothing to do.
             task.returncode = 0
             task._async_wait()
@@ -173,6 +209,8 @@ def _run(
     status = int(action_build(config, spinner=spinner))
     if status and hooks.settings:
         channel.send(event="failed", environment=dict(hooks.settings.environ()))
+    if status == 0 and request["must_merge"] and not hooks.has_had_turn:
+        raise LookupError("emerge has ended without starting a PackageMerge")
     return status
 
 
@@ -197,10 +235,12 @@ def _serve_steps(action_build: Any, config: Any, spinner: Any = None) -> int:
     # Each step resolves one package, and then collects garbage.
     os.environ["PORTAGE_FORK_DEP_CALC"] = "0"
     gc.freeze()
-    serve(partial(_run, action_build, config, spinner))
+    run = partial(_run, action_build, config, spinner)
+    serve(lambda request, channel: _guarded(channel, run)(request, channel))
     # What emerge has to say after merging, such as of configuration files, is said once.
     print(end="\f", flush=True)
-    config.target_config.trees["vartree"].dbapi._pkgs_changed = True
+    with suppress(*_MISFITS):
+        config.target_config.trees["vartree"].dbapi._pkgs_changed = True
     return 0
 
 
@@ -214,11 +254,16 @@ def _find_updated_config_files(stock: Any, root: str, protected: Any) -> Iterato
 
 
 def main() -> None:
+    """Raises before it serves if the patches do not fit."""
+    # Portage up to 3.0.78 keeps Python 3.14's method, whose processes would lack the patches.
+    multiprocessing.set_start_method("fork", force=True)
     portage._internal_caller = True
     portage._disable_legacy_globals()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     portage.process.sanitize_fds()
+    _check_fit()
     _wrap(import_module("_emerge.actions"), "action_build", _serve_steps)
-    _wrap(import_module("portage.util"), "find_updated_config_files", _find_updated_config_files)
+    with suppress(*_MISFITS):
+        _wrap(portage.util, "find_updated_config_files", _find_updated_config_files)
     sys.argv[0] = "emerge"
     sys.exit(import_module("_emerge.main").emerge_main())

@@ -54,6 +54,10 @@ class Channel:
             os._exit(1)
         return answer
 
+    def report_unfit(self, error: Exception) -> None:
+        """Tell the client that the patches do not fit, so that it does the job without them."""
+        self.send(event="unfit", reason=f"{type(error).__name__}: {error}")
+
     def close(self) -> None:
         self._lines.close()
         self._connection.close()

@@ -27,6 +27,10 @@ from .session import Manner, Session
 #: No task has this number.
 _NONE_WILL = frozenset([-1])
 _LOST_TOOL = re.compile(r"usr/(bin/python[\d.]*|share/elt-patches\S*): No such file")
+#: A plain emerge has the turn in all of these, though they do not touch the installed package.
+_BEFORE_MERGING = (
+    "fetch pretend setup unpack prepare configure compile test install merge preinst".split()
+)
 _held: set[Path] = set()
 
 
@@ -118,7 +122,7 @@ class Installation(Session):
             if not self.merge_step(task, start_merging):
                 return None
         except BuildError as error:
-            if before and error.phase in ("merge", "preinst") and self._stamp(task) == stamp:
+            if before and error.phase in _BEFORE_MERGING and self._stamp(task) == stamp:
                 self._record(slot_atom, before[0])
             place = self.system.place
             if self.system.host_tools and not place.is_prefix and _LOST_TOOL.search(error.message):

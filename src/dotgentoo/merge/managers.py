@@ -37,9 +37,15 @@ _ONE_PLAIN_PACKAGE = """
     buildpkg buildpkg-live -binpkg-multi-instance -binpkg-signing -compress-index
     -pkgdir-index-trusted
 """.split()
-_NO_BINARIES = ("usepkg", "usepkgonly", "getbinpkg", "getbinpkgonly")
+NO_BINARIES = ("usepkg", "usepkgonly", "getbinpkg", "getbinpkgonly")
 #: They count as arguments, but not in EMERGE_DEFAULT_OPTS.
 _NOT_MERGING = ("buildpkgonly", "fetch-all-uri", "fetchonly", "pretend")
+#: With these emerge would pass over a step, or do by itself what the session does.
+_DECIDED_BY_THE_PLAN = """
+    --changed-deps --changed-slot --changed-use --deep --emptytree --exclude --jobs --keep-going
+    --load-average --newrepo --newuse --noreplace --onlydeps --quiet-build --rebuilt-binaries
+    --reinstall --selective --update --update-if-installed
+""".split()
 
 Request = dict[str, Any]
 
@@ -122,8 +128,8 @@ class Portage(Manager):
         # Moves would be applied to the configuration too, which has links to the user's files.
         return [] if self._system.place.is_hosts_own else ["--package-moves=n"]
 
-    def worker(self, entry: Sequence[str]) -> Worker:
-        system = self._system
+    def _options(self) -> list[str]:
+        """List the options that all steps share."""
         options = [
             *self._plain_options(),
             *self._arguments,
@@ -131,29 +137,47 @@ class Portage(Manager):
             "--autounmask=n",
             "--nodeps",
         ]
+        if self._cached:
+            options.append("--ignore-default-opts")
+        else:
+            own = self._system.target.key
+            options += [f"--{kind}-exclude={own}" for kind in ("usepkg", "buildpkg")]
+        if not self._leaves_binaries_to_emerge():
+            options += [f"--{name}=n" for name in NO_BINARIES]
+        return options
+
+    def _worker(self, entry: Sequence[str], module: str, arguments: Sequence[str]) -> Worker:
+        system = self._system
         variables = {"CLEAN_DELAY": "0", "EMERGE_WARNING_DELAY": "0"}
         inherited = dict(os.environ)
         if self._cached:
-            options.append("--ignore-default-opts")
             inherited = {name: os.environ[name] for name in filter(_HARMLESS.fullmatch, inherited)}
             variables |= {"BINPKG_FORMAT": "xpak", "BINPKG_COMPRESS": "bzip2", "LANG": "C.UTF-8"}
-        else:
-            options += [f"--{kind}-exclude={system.target.key}" for kind in ("usepkg", "buildpkg")]
-        if self._cached or not self._leaves_binaries_to_emerge():
-            options += [f"--{name}=n" for name in _NO_BINARIES]
         if entry:
             own = system.directory / "dotgentoo/worker"
-            command = [*entry, *entered_worker_command(system.root, own)]
+            command = [*entry, *entered_worker_command(module, system.root, own)]
             environment = entered_environment(system) | variables
         else:
-            command = worker_command("emerge_worker", portage_python(require_emerge()))
+            command = worker_command(module, portage_python(require_emerge()))
             environment = tool_environment(system, inherited) | variables
-        return Worker([*command, *options, f"={system.project.cpv}"], environment)
+        return Worker([*command, *arguments], environment)
+
+    def worker(self, entry: Sequence[str]) -> Worker:
+        arguments = [*self._options(), f"={self._system.project.cpv}"]
+        return self._worker(entry, "emerge_server", arguments)
+
+    def _program(self) -> str:
+        return "emerge" if self._system.place.is_entered else str(require_emerge())
+
+    @property
+    def stops_short(self) -> bool:
+        """Tell whether arguments such as --pretend keep emerge from merging."""
+        return any(map(EmergeOptions("", self._arguments).switch, _NOT_MERGING))
 
     def _leaves_binaries_to_emerge(self) -> bool:
         """As for a caller of the library who has planned without them, and then passes --usepkg."""
         given = EmergeOptions("", self._arguments)
-        return self._system.binaries is None and any(map(given.switch, _NO_BINARIES))
+        return self._system.binaries is None and any(map(given.switch, NO_BINARIES))
 
     def _only_installs(self, package: Package) -> bool:
         """Tell whether no phase but src_install does anything, as in a generated ebuild."""
@@ -164,14 +188,15 @@ class Portage(Manager):
 
     def _request(self, step: Step, options: dict[str, Any], job: Job) -> Request:
         package, use = step.build
-        stops_short = any(map(EmergeOptions("", self._arguments).switch, _NOT_MERGING))
+        not_merging = [] if self.stops_short else [f"--{name}" for name in _NOT_MERGING]
         flags = (flag if flag in use else f"-{flag}" for flag in sorted(package.iuse))
         variables = {"USE": " ".join(flags), **(job.variables or {})}
         return {
             "atom": f"={step.cpv}" if job.from_binary else self._atom(step),
             "options": options | ({"--oneshot": True} if self._is_oneshot(step) else {}),
             "variables": variables | ({"PKGDIR": str(job.packages)} if job.packages else {}),
-            "without": [] if stops_short else [f"--{name}" for name in _NOT_MERGING],
+            "without": [*_DECIDED_BY_THE_PLAN, *not_merging],
+            "must_merge": not (self.stops_short or "--fetchonly" in options),
             "features": [*job.features, *["test"] * job.test],
             "only_installs": self._only_installs(package),
             "bashrc": str(self._system.config_dir / ECLASS_LOG),
@@ -182,6 +207,8 @@ class Portage(Manager):
         if job.from_binary:
             options = {"--usepkg": True, "--usepkgonly": True, "--binpkg-respect-use": "n"}
             options |= {"--usepkg-exclude": [], "--usepkg-include": []}
+            # The directory has no index.
+            job = job._replace(features=[*job.features, "-pkgdir-index-trusted"])
         elif job.packages:
             job = job._replace(features=_ONE_PLAIN_PACKAGE)
         return self._request(step, options, job)
@@ -191,8 +218,7 @@ class Portage(Manager):
 
     def to_unmerge(self, package: Package) -> Request:
         # EMERGE_DEFAULT_OPTS are meant for builds, and may ask.
-        program = "emerge" if self._system.place.is_entered else str(require_emerge())
-        emerge = [program, "--ignore-default-opts", *self._plain_options()]
+        emerge = [self._program(), "--ignore-default-opts", *self._plain_options()]
         return {"command": [*emerge, "--unmerge", f"={package.cpvstr}"]}
 
 

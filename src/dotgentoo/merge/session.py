@@ -1,9 +1,10 @@
 """Carries out the steps of one plan in one place, through the package managers' workers."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,12 +23,17 @@ from .enclosure import Tree, enclosed
 from .logs import Output, failure, following, notices, unknown_commands
 from .managers import Job, Manager, Pkgcore, Portage, Request, pin_plan
 from .paths import refuse_unusable_paths
+from .plain import PLAIN_EMERGE, PlainEmerge, messages_in
 from .precedence import Task, tasks_of
 from .scheduler import Limits, Outcome, Scheduler, can_overlap
 from .workers import Worker
 
 #: Once these are replaced, a worker would mix modules of two versions.
 _WORKERS_OWN = ("dev-lang/python", "sys-apps/portage", "sys-apps/pkgcore", "dev-python/snakeoil")
+
+
+class _UnfitError(Exception):
+    """The patches do not fit Portage, so the step has to be done again without them."""
 
 
 class Manner(NamedTuple):
@@ -68,7 +74,10 @@ class Session:
         self._limits = manner.limits
         self._output = None if can_overlap(self.tasks, manner.limits) else manner.output
         #: pkgcore reads neither gpkg nor signatures, so Portage merges the plan's binary packages.
-        self._portage = Portage(system, arguments if backend == "portage" else (), cached)
+        for_emerge = arguments if backend == "portage" else ()
+        self._portage = Portage(system, for_emerge, cached)
+        self._plain = PlainEmerge(system, for_emerge, cached)
+        self._is_plain = bool(os.environ.get(PLAIN_EMERGE))
         self._manager = (
             self._portage if backend == "portage" else Pkgcore(system, arguments, cached)
         )
@@ -103,6 +112,7 @@ class Session:
         refresh_keys(self.system, self.plan, self._entry)
         used = [(self._manager, "merge"), (self._manager, "fetch")]
         used += [(self._portage, "merge")] * any(step.binary for step in self.plan.steps)
+        used += [(self._plain, purpose) for manager, purpose in used if manager is self._portage]
         self._workers = {key: key[0].worker(self._entry) for key in used}
         self._messages = {}
         self._supplied = {tool.slot_atom for tool in tools_in_use(self.system)}
@@ -116,6 +126,18 @@ class Session:
             self._close()
         finally:
             self.abort()
+
+    def _in_use(self, manager: Manager) -> Manager:
+        return self._plain if self._is_plain and manager is self._portage else manager
+
+    def _fall_back(self, reason: str) -> None:
+        with self._guard:
+            if not self._is_plain:
+                self._is_plain = True
+                self.system.notify(
+                    f"warning: dotgentoo's patches do not fit this Portage ({reason}), so each"
+                    " package gets a plain emerge, one at a time"
+                )
 
     def _close(self) -> None:
         self.stop_fetching()
@@ -133,7 +155,7 @@ class Session:
             return
         furnish(self.system, self.plan.packages)
         # A manager reads the place as it loads, so it must not start before the place is complete.
-        self._workers[self._manager, "merge"].start()
+        self._workers[self._in_use(self._manager), "merge"].start()
         done = tasks[0].number
         with self.display.showing(done, with_output=self._output is not None):
             outcome = Scheduler(tasks, self, self._limits).run()
@@ -183,12 +205,15 @@ class Session:
             binary.fetch()
         elif lacks_distfiles(task.step, self.system):
             with downloading(self.system, task.step), open("/dev/null", "wb") as log:
-                request = self._manager.to_fetch(task.step)
-                self._workers[self._manager, "fetch"].run(request, log, lambda event: None)
+                manager = self._in_use(self._manager)
+                request = manager.to_fetch(task.step)
+                self._workers[manager, "fetch"].run(request, log, lambda event: None)
 
     def stop_fetching(self) -> None:
         with self._guard:
-            self._workers[self._manager, "fetch"].close(abort=True)
+            for (_, purpose), worker in self._workers.items():
+                if purpose == "fetch":
+                    worker.close(abort=True)
 
     def abort(self) -> None:
         for worker in [*self._workers.values(), *self._retired]:
@@ -201,17 +226,26 @@ class Session:
             return self._workers[manager, "merge"].run(request, file, on_event)
 
     def unmerge(self, package: Package, log: Path) -> None:
-        request = self._manager.to_unmerge(package)
-        if self._logged(self._manager, request, log, lambda event: None, shown=True):
+        manager = self._in_use(self._manager)
+        if self._logged(manager, manager.to_unmerge(package), log, lambda event: None, shown=True):
             raise failure(log, package.cpvstr)
 
     def merge(self, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]) -> bool:
         """False if arguments such as --fetchonly have kept the package from being merged."""
-        if binary := task.step.binary_package:
-            self.display.entered(task, "download")
-            with scratch_directory(self.system.directory, "binary-") as directory:
-                job = binary_job(self.system, binary, directory)
-                return self._merge(self._portage, task, job, log, wait_for_turn)
+        with ExitStack() as held:
+            manager = self._manager
+            if binary := task.step.binary_package:
+                self.display.entered(task, "download")
+                directory = held.enter_context(scratch_directory(self.system.directory, "binary-"))
+                manager, job = self._portage, binary_job(self.system, binary, directory)
+            if self._in_use(manager) is manager:
+                with suppress(_UnfitError):
+                    return self._merge_in_turn(manager, task, job, log, wait_for_turn)
+            return self._merge_plainly(task, job, log, wait_for_turn)
+
+    def _merge_in_turn(
+        self, manager: Manager, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]
+    ) -> bool:
         with ExitStack() as held:
             if not job.from_binary:
                 held.enter_context(downloading(self.system, task.step))
@@ -220,10 +254,33 @@ class Session:
                 held.close()
                 wait_for_turn()
 
-            return self._merge(self._manager, task, job, log, when_built)
+            request = manager.to_merge(task.step, job)
+            return self._merge(manager, request, task, job, log, when_built)
+
+    def _merge_plainly(
+        self, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]
+    ) -> bool:
+        step, plain = task.step, self._plain
+        if job.from_binary and job.packages and (fault := plain.fault_of(step, job.packages)):
+            with following(log, None) as file:
+                file.write(f"!!! {fault}\n".encode())
+            raise self._failure(task, log, None)
+        if not plain.stops_short:
+            self.display.entered(task, "waiting")
+            wait_for_turn()
+        self.display.entered(task, "emerge")
+        request = plain.to_merge(step, job) | {"blocked": [old.cpvstr for old in task.blocked]}
+        with nullcontext() if job.from_binary else downloading(self.system, step):
+            return self._merge(plain, request, task, job, log, wait_for_turn)
 
     def _merge(
-        self, manager: Manager, task: Task, job: Job, log: Path, wait_for_turn: Callable[[], None]
+        self,
+        manager: Manager,
+        request: Request,
+        task: Task,
+        job: Job,
+        log: Path,
+        wait_for_turn: Callable[[], None],
     ) -> bool:
         step, heard = task.step, dict[str, Any](lines=[])
 
@@ -234,6 +291,11 @@ class Session:
                 heard["lines"] += event["lines"]
             elif kind == "failed":
                 heard["environment"] = event["environment"]
+            elif kind == "unfit":
+                heard["unfit"] = True
+                self._fall_back(event["reason"])
+            elif kind == "merged":
+                heard["merged"] = True
             elif kind == "built":
                 self.display.entered(task, "waiting")
                 wait_for_turn()
@@ -243,14 +305,16 @@ class Session:
             return None
 
         is_reused = job.from_binary and not step.binary
-        status = self._logged(
-            manager, manager.to_merge(step, job), log, on_event, shown=not is_reused
-        )
+        status = self._logged(manager, request, log, on_event, shown=not is_reused)
+        if "unfit" in heard:
+            raise _UnfitError
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
             raise InputError(last_words(log)[-1], remedy="check the arguments after --")
         if status != 0:
             raise self._failure(task, log, heard.get("environment"))
-        self._keep_messages(task, log, heard["lines"])
+        self._keep_messages(
+            task, log, messages_in(log) if manager is self._plain else heard["lines"]
+        )
         return "merged" in heard
 
     def _failure(self, task: Task, log: Path, environment: dict[str, str] | None) -> BuildError:

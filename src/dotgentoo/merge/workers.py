@@ -28,6 +28,7 @@ importlib.import_module("dotgentoo.compat." + module).main()
 
 
 _PACKAGE = Path(__file__).parents[1]
+_FOR_ANY_PORTAGE = ("emerge_server", "emerge_worker", "forkserver", "plain_emerge")
 
 
 def worker_command(module: str, python: str = sys.executable) -> list[str]:
@@ -35,15 +36,15 @@ def worker_command(module: str, python: str = sys.executable) -> list[str]:
     return [python, "-P", "-u", "-X", "utf8", "-c", _LOADER, str(_PACKAGE), module]
 
 
-def entered_worker_command(root: Path, directory: Path) -> list[str]:
+def entered_worker_command(module: str, root: Path, directory: Path) -> list[str]:
     """For the Portage of another Gentoo, which sees ``directory`` but not this package."""
     for name in ("__init__.py", "compat/__init__.py"):
         write_readable(directory / name, "")
-    for name in ("compat/emerge_worker.py", "compat/forkserver.py"):
+    for name in (f"compat/{name}.py" for name in _FOR_ANY_PORTAGE):
         write_readable(directory / name, (_PACKAGE / name).read_bytes())
     wrapped = sorted(within(root, "usr/lib/python-exec").glob("python*/emerge"))
     python = wrapped[-1].parent.name if wrapped else "python3"
-    return [python, "-I", "-u", "-X", "utf8", "-c", _LOADER, str(directory), "emerge_worker"]
+    return [python, "-I", "-u", "-X", "utf8", "-c", _LOADER, str(directory), module]
 
 
 class Stopped(Exception):
