@@ -99,13 +99,23 @@ def test_a_stage_uses_its_binhost_and_serves_the_matrix(site):
         home = key.environment["GNUPGHOME"]
         write(site.config, {"make.conf": signing_settings(key, server.top)})
         site.run("exec", "--", "emerge", "t/a")
-        write(site.config, {"make.conf": "", "binrepos.conf": f"[h]\nsync-uri = {server.url}\n"})
+        # A helper that fails shows whether it has run.
+        settings = {"make.conf": "PORTAGE_TRUST_HELPER=/usr/bin/false"}
+        write(site.config, settings | {"binrepos.conf": f"[h]\nsync-uri = {server.url}\n"})
         shell = ["shell", "--config", site.config, "--", "cat", "/opt/a"]
         keys = site.top / "home/config/dotgentoo/gnupg"
         assert f"into {keys} and trust it" in run(*shell, status=1).stderr
         shutil.copytree(home, keys, ignore=shutil.ignore_patterns("S.*"))
         result = run(*shell)
         assert (result.stdout, compiled(result)) == ("compiled\n", ["project"])
+        assert result.stderr.count("false has failed") == 1
+        write(site.project, {"data": "edited\n"})
+        result = run(*shell)
+        assert compiled(result) == ["project"] and "false has failed" not in result.stderr
+        site.add("b-1")
+        site.ebuild(INSTALL, RDEPEND="t/a t/b", IUSE="x")
+        said = run(shell[0], "--offline", *shell[1:]).stderr
+        assert "Installing the binary t/a-1" in said and "false has failed" not in said
     run("matrix", "--flags", "x", "--output", site.top / "packages")
     assert len(list(site.top.glob("packages/t/project/*.xpak"))) == 2
 

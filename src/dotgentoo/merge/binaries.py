@@ -3,10 +3,10 @@
 import os
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..plan import Plan
+from ..plan.model import Step
 from ..system import System
 from ..system.binaries import Binary
 from ..system.stock_tools import entered_environment
@@ -45,18 +45,27 @@ def binary_job(system: System, binary: Binary, directory: Path) -> Job:
     return Job(directory, True, features=features, variables={_KEYS: _keys_directory(system)})
 
 
-def refresh_keys(system: System, plan: Plan, entry: Sequence[str]) -> None:
-    """As emerge does in a Gentoo of its own, where getuto keeps Gentoo's keys up to date."""
-    binaries = [step.binary_package for step in plan.steps if step.binary_package]
+def refresh_keys(system: System, steps: Iterable[Step], entry: Sequence[str]) -> None:
+    """Run getuto, which keeps Gentoo's keys up to date, if one of these steps needs the keys."""
+    binaries = [step.binary_package for step in steps if step.binary_package]
     helper = system.variables.get("PORTAGE_TRUST_HELPER")
-    is_needed = system.binaries and any(map(system.binaries.needs_signature, binaries))
     is_own = entry or (system.place.is_hosts_own and not system.is_unprivileged)
-    if helper and is_needed and is_own and within(system.root, helper).is_file():
-        command, environment = [*entry, helper], entered_environment(system) if entry else None
-        # Its GnuPG agent would keep a pipe open.
-        null = subprocess.DEVNULL
-        if subprocess.call(command, env=environment, stdin=null, stdout=null, stderr=null):
-            system.notify(f"warning: {helper} has failed, so the keys may be out of date")
+    if not (system.binaries and any(map(system.binaries.needs_signature, binaries))):
+        return
+    if not (helper and is_own and within(system.root, helper).is_file()):
+        return
+
+    def succeeds(*command: str) -> bool:
+        # A GnuPG agent would keep a pipe open.
+        null, environment = subprocess.DEVNULL, entered_environment(system) if entry else None
+        words = [*entry, *command]
+        return not subprocess.call(words, env=environment, stdin=null, stdout=null, stderr=null)
+
+    # It may ask key servers. But a stage comes without keys, which getuto takes from its files.
+    if system.binaries._offline and succeeds("test", "-d", _keys_directory(system)):
+        return
+    if not succeeds(helper):
+        system.notify(f"warning: {helper} has failed, so the keys may be out of date")
 
 
 def remedy_for(system: System, binary: Binary, log: Path) -> str:

@@ -109,7 +109,6 @@ class Session:
     @contextmanager
     def _with_workers(self) -> Iterator[None]:
         """The packages' messages come at the end."""
-        refresh_keys(self.system, self.plan, self._entry)
         used = [(self._manager, "merge"), (self._manager, "fetch")]
         used += [(self._portage, "merge")] * any(step.binary for step in self.plan.steps)
         used += [(self._plain, purpose) for manager, purpose in used if manager is self._portage]
@@ -154,6 +153,7 @@ class Session:
         if not tasks:
             return
         furnish(self.system, self.plan.packages)
+        refresh_keys(self.system, (task.step for task in tasks), self._entry)
         # A manager reads the place as it loads, so it must not start before the place is complete.
         self._workers[self._in_use(self._manager), "merge"].start()
         done = tasks[0].number
