@@ -89,6 +89,11 @@ def test_pkgcore_names_the_phase_whatever_died(site, body, phase):
     )
 
 
+def test_a_phase_that_fails_without_dying_is_named(site):
+    site.ebuild("src_compile() { exit 1; }")
+    assert "failed in the compile phase" in site.run("install", status=1).stderr
+
+
 def test_portage_builds_unless_arguments_are_written_for_pmerge(site):
     site.ebuild('src_install() { echo "${PORTAGE_BIN_PATH:+portage}" > "${D}"/manager; }')
     site.run("install")

@@ -158,8 +158,7 @@ class _Hooks:
         self._request = request
         self._channel = channel
         self._blocked: list[Any] = []
-        #: Of the last phase.
-        self.settings: Any = None
+        self.last_phase: Any = None
         self.has_had_turn = False
         _wrap(_class("PackageMerge"), "_start", _guarded(channel, self._merge))
         _wrap(_class("EbuildPhase"), "_start", _guarded(channel, self._phase))
@@ -191,7 +190,7 @@ class _Hooks:
         if task.phase == "setup" and "--usepkgonly" in self._request["options"]:
             _check_prefix(task.settings)
         if not task.phase.startswith("clean"):
-            self.settings = task.settings
+            self.last_phase = task
             self._channel.send(event="phase", name=task.phase)
             _add_bashrc(task.settings, self._request["bashrc"])
         stock(task)
@@ -207,8 +206,9 @@ def _run(
     _configure(config, request)
     hooks = _Hooks(request, channel)
     status = int(action_build(config, spinner=spinner))
-    if status and hooks.settings:
-        channel.send(event="failed", environment=dict(hooks.settings.environ()))
+    if status and (last := hooks.last_phase):
+        phase = last.phase if last.returncode else None
+        channel.send(event="failed", environment=dict(last.settings.environ()), phase=phase)
     if status == 0 and request["must_merge"] and not hooks.has_had_turn:
         raise LookupError("emerge has ended without starting a PackageMerge")
     return status

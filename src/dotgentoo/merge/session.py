@@ -290,7 +290,7 @@ class Session:
             elif kind == "messages":
                 heard["lines"] += event["lines"]
             elif kind == "failed":
-                heard["environment"] = event["environment"]
+                heard["environment"], heard["phase"] = event["environment"], event.get("phase")
             elif kind == "unfit":
                 heard["unfit"] = True
                 self._fall_back(event["reason"])
@@ -311,14 +311,19 @@ class Session:
         if status == 2 and any("unrecognized arguments" in line for line in last_words(log)):
             raise InputError(last_words(log)[-1], remedy="check the arguments after --")
         if status != 0:
-            raise self._failure(task, log, heard.get("environment"))
+            raise self._failure(task, log, heard.get("environment"), heard.get("phase"))
         self._keep_messages(
             task, log, messages_in(log) if manager is self._plain else heard["lines"]
         )
         return "merged" in heard
 
-    def _failure(self, task: Task, log: Path, environment: dict[str, str] | None) -> BuildError:
+    def _failure(
+        self, task: Task, log: Path, environment: dict[str, str] | None, phase: str | None = None
+    ) -> BuildError:
         error = failure(log, task.step.cpv)
+        if phase and not error.phase:
+            # The ebuild has not died, as when the sandbox has denied it something.
+            error = BuildError(error.package, phase, log, last_words(log))
         if environment and "T" in environment:
             place = self.system.place
             top = place.path if place.is_entered and not place.is_stage else Path("/")
