@@ -13,7 +13,7 @@ import pytest
 
 from tests.support.gpg import signing_key, signing_settings
 from tests.support.site import BIN, cli, commit, contents, git, wait_until, write
-from tests.support.stage import debian_stage
+from tests.support.stage import NEW_LIBC, debian_stage
 from tests.support.staged import INSTALL, in_stage
 from tests.support.web import web_server
 
@@ -93,7 +93,8 @@ def test_copies_serve_without_overlayfs(site, monkeypatch):
 
 def test_a_stage_uses_its_binhost_and_serves_the_matrix(site):
     run = in_stage(site)
-    site.add("a-1", "src_install() { insinto /opt; newins - a <<< compiled; }")
+    install = "src_install() { insinto /opt; newins - a <<< compiled; }"
+    site.add("a-1", install, RDEPEND=f">={NEW_LIBC}")
     site.ebuild(INSTALL, RDEPEND="t/a", IUSE="x")
     with signing_key() as key, web_server(site.top / "binhost") as server:
         home = key.environment["GNUPGHOME"]
@@ -108,10 +109,12 @@ def test_a_stage_uses_its_binhost_and_serves_the_matrix(site):
         shutil.copytree(home, keys, ignore=shutil.ignore_patterns("S.*"))
         result = run(*shell)
         assert (result.stdout, compiled(result)) == ("compiled\n", ["project"])
+        assert f"Installing the binary {NEW_LIBC}" in result.stderr
         assert result.stderr.count("false has failed") == 1
         write(site.project, {"data": "edited\n"})
-        result = run(*shell)
+        result = run(*shell[:4], "sh", "-c", "cd /var/db/pkg; echo sys-libs/*")
         assert compiled(result) == ["project"] and "false has failed" not in result.stderr
+        assert result.stdout == f"{NEW_LIBC}\n"
         site.add("b-1")
         site.ebuild(INSTALL, RDEPEND="t/a t/b", IUSE="x")
         said = run(shell[0], "--offline", *shell[1:]).stderr
