@@ -1,7 +1,6 @@
 """Mends what can be mended mechanically."""
 
 import difflib
-import fcntl
 import os
 import shutil
 import tempfile
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..format.edits import LineEdit, edit_lines
-from ..util.files import opened
+from ..util.files import lock, opened
 from ..util.text import encoding_of
 from .findings import Finding
 from .layout import CrlfEbuild
@@ -23,8 +22,8 @@ Wants = Callable[[str, Path], bool]
 def fix(directory: Path, ebuild: Path | None, wants: Wants) -> list[Finding]:
     """Returns what was mended."""
     mended: dict[Finding, None] = {}
-    with opened(directory, os.O_RDONLY) as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with opened(directory, os.O_RDONLY) as descriptor:
+        lock(descriptor)
         while True:
             subject = Subject(directory, ebuild)
             pending = [
