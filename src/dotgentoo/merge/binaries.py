@@ -62,7 +62,7 @@ def refresh_keys(system: System, steps: Iterable[Step], entry: Sequence[str]) ->
         return not subprocess.call(words, env=environment, stdin=null, stdout=null, stderr=null)
 
     # It may ask key servers. But a stage comes without keys, which getuto takes from its files.
-    if system.binaries._offline and succeeds("test", "-d", _keys_directory(system)):
+    if system.binaries.offline and succeeds("test", "-d", _keys_directory(system)):
         return
     if not succeeds(helper):
         system.notify(f"warning: {helper} has failed, so the keys may be out of date")

@@ -90,7 +90,7 @@ class Binaries:
     def __init__(self, system: "System", *, remote: bool, offline: bool) -> None:
         self._system = system
         self._remote = remote
-        self._offline = offline
+        self.offline = offline
         self._known: dict[Source, list[Binary]] = {}
 
     @cached_property
@@ -104,7 +104,7 @@ class Binaries:
         if not (hosts := read_binhosts(files, variable, system.notify)):
             system.notify("warning: no binhost is configured; name one in binrepos.conf")
         clients = (
-            Client(host, system.variables.get, system.notify, offline=self._offline)
+            Client(host, system.variables.get, system.notify, offline=self.offline)
             for host in hosts
         )
         return [(client, index) for client in clients if (index := client.index())]
@@ -194,7 +194,7 @@ class Binaries:
             "is an xpak, which cannot be signed": not binary.is_gpkg
             and self.needs_signature(binary),
             "has not been downloaded, and this is --offline": bool(
-                self._offline and binary.client and not binary.place.exists()
+                self.offline and binary.client and not binary.place.exists()
             ),
         }
         return next((f"the binary package {text}" for text, holds in faults.items() if holds), None)
