@@ -85,6 +85,8 @@ def test_from_a_mirror_to_images(tmp_path):
     assert server.run(hello, "shell", "--", "hello").stdout == "HELLO, world!\n"
 
     (home / "root/usr/bin/diff3").unlink()
+    keys = {"pass": "secret", "private-keys-v1.d/own.key": "secret", "pubring.kbx": "public"}
+    write(home / "root/etc/portage/gnupg", keys)
     server.run("stemgentoo", "docker_image")
     server.run(hello, "docker_image")
     assert layers_of(home)[:-1] == layers_of(server.stem)
@@ -95,6 +97,7 @@ def test_from_a_mirror_to_images(tmp_path):
     whole = run_hello_from_image(home, tmp_path / "whole")
     assert (whole / "usr/bin/diff").exists() and not (whole / "usr/bin/diff3").exists()
     assert not any(whole.glob("var/db/repos/*"))
+    assert os.listdir(whole / "etc/portage/gnupg") == ["pubring.kbx"]
     server.run(hello, "docker_image", "--runtime-only")
     assert not (run_hello_from_image(home, tmp_path / "lean") / "usr/bin/gcc").exists()
     if BOOTS:

@@ -19,10 +19,15 @@ Listing = Mapping[str, os.stat_result]
 
 #: What they hold means nothing once the root stops running.
 VOLATILE = ("proc", "run", "sys", "tmp", "var/tmp")
+#: With getuto's own key, whoever has an image could sign packages for every instance of it.
+_SECRET = {f"etc/portage/gnupg/{n}" for n in ("pass", "private-keys-v1.d", "openpgp-revocs.d")}
 
 
 def scan(root: Path, emptied: Iterable[str]) -> Listing:
-    """A directory comes before what it holds. Mounts are not entered."""
+    """List what an image of the root holds, each directory before its contents.
+
+    Mounts are not entered.
+    """
     mounted = {str(point.relative_to(root.resolve())) for point in mounts_below(root)}
     closed = {*emptied, *mounted}
     found = {}
@@ -31,6 +36,8 @@ def scan(root: Path, emptied: Iterable[str]) -> Listing:
         with os.scandir(f"{root}/{prefix}") as entries:
             for entry in entries:
                 status, path = entry.stat(follow_symlinks=False), prefix + entry.name
+                if path in _SECRET:
+                    continue
                 if stat.S_ISDIR(status.st_mode):
                     pending += [f"{path}/"] * (path not in closed)
                 elif stat.S_ISSOCK(status.st_mode) or path in mounted:
