@@ -38,7 +38,14 @@ def read_metadata(site):
     trees.ebuild_metadata(tree.package_class("t", "a", "1"))
 
 
+def be_the_only_user(site):
+    """As in a namespace with one user, which only this fork believes itself in."""
+    os.getuid, startup._may_not_set_groups = lambda: 0, lambda: True
+    startup.stay_the_only_user()
+
+
 USERS = {
+    "only user": be_the_only_user,
     "launcher": launch,
     "startup": lambda site: startup.never_run_bash(),
     "scanner": lambda site: scanner._prepare(site.config, {}),

@@ -33,11 +33,13 @@ def stay_the_only_user() -> None:
         os_data = import_module("pkgcore.os_data")
         replace(os_data, "portage_uid", 0)
         replace(os_data, "portage_gid", os.getgid())
-        home = "pkgcore.spawn" if find_spec("pkgcore.spawn") else "snakeoil.process.spawn"
+        home, importers = "snakeoil.process.spawn", ["ebuild.ebd", "fetch.custom"]
+        if find_spec("pkgcore.spawn"):
+            home, importers = "pkgcore.spawn", [*importers, "ebuild.processor"]
         replace(import_module(home), "is_userpriv_capable", lambda: False)
         # Modules that are loaded already have a copy.
-        for name in ("ebuild.processor", "ebuild.ebd", "fetch.custom"):
-            if hasattr(module := sys.modules.get(f"pkgcore.{name}"), "is_userpriv_capable"):
+        for name in importers:
+            if module := sys.modules.get(f"pkgcore.{name}"):
                 replace(module, "is_userpriv_capable", lambda: False)
 
 
