@@ -429,8 +429,9 @@ def test_a_stage_is_found_by_its_pin_and_entered_with_its_layers(stored):
 
 
 @opens("shared")
-def test_a_lock_file_and_a_shared_cache_repeat_a_build(stored):
+def test_a_lock_file_and_a_shared_cache_repeat_a_build(stored, short_directory, monkeypatch):
     """Both repositories and the distfile are only in the cache."""
+    monkeypatch.setenv("DOTGENTOO_STORE", str(short_directory / "store"))
     shutil.rmtree(stored.top / "gentoo/t")
     write(stored.top, {"home/config/dotgentoo/store.toml": 'keyring = "../../../key.asc"\n'})
     # With the other manager no key can match, whatever this machine's compiler.
