@@ -38,6 +38,8 @@ def test_a_prefix_builds_bash_first(site, guest, body):
     result = guest("plan", "--prefix", site.prefix)
     assert steps(result) == ["app-shells/bash-5.3_p9", "t/new-2", "t/project-99999"]
     assert "warning" not in result.stderr
+    why = guest("plan", "--prefix", site.prefix, "--why", "app-shells/bash").stdout
+    assert "needs >=app-shells/bash-5.3 (EAPI 9)" in why
 
 
 def test_a_root_says_that_bash_is_too_old(site):
@@ -47,7 +49,7 @@ def test_a_root_says_that_bash_is_too_old(site):
     assert "t/new-2 is passed over: EAPI 9 needs bash 5.3" in site.run("plan").stderr
     site.ebuild(EAPI="9")
     said = site.run("plan", status=1).stderr
-    assert "with bash 5.2" in said and "remedy: install into a --prefix" in said
+    assert "with bash 5.2" in said and "remedy: pass --prefix" in said
 
 
 @pytest.mark.parametrize("where", ["ebuild", "eclass"])

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from ...config.packages import Package
+from ...config.packages import Package, Source
+from ...system import old_bash
 from ..requirements import Requirement
 
 _MAX_WIDTH = 150
@@ -22,6 +23,12 @@ def elide(lines: list[str], most: int) -> list[str]:
     return [*lines[:head], f"... {len(lines) - head - tail} more ...", *lines[-tail:]]
 
 
+def origin(owner: Package, atom: str, kind: str) -> str:
+    """Name what gives a package a dependency: a variable of its ebuild, or its EAPI."""
+    is_implied = atom == old_bash.NEEDED and isinstance(owner, Source) and owner.get("EAPI") == "9"
+    return "EAPI 9" if is_implied else kind
+
+
 def describe(requirement: Requirement) -> str:
     owner, node = requirement.owner, shorten(requirement.node)
     if owner is None:
@@ -29,7 +36,7 @@ def describe(requirement: Requirement) -> str:
     flags = ",".join(flag if on else f"-{flag}" for flag, on in requirement.guards)
     who = f"installed {owner}" if owner.installed else f"{owner}{f'[{flags}]' if flags else ''}"
     verb = f"blocks {node.lstrip('!')}" if node.startswith("!") else f"needs {node}"
-    return f"{shorten(who)} {verb} ({requirement.kind})"
+    return f"{shorten(who)} {verb} ({origin(owner, node, requirement.kind)})"
 
 
 def chain_to(

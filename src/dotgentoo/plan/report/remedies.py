@@ -44,7 +44,7 @@ def _align(system: System, package: Source) -> str:
 def newer_bash(system: System) -> str:
     """Return the remedy for an ebuild that the host's bash is too old for."""
     is_root = not (system.place.is_prefix or system.place.is_entered or system.place.is_hosts_own)
-    return "install into a --prefix, which builds one, or " * is_root + (
+    return "pass --prefix DIR, where one is built, or " * is_root + (
         "put bash 5.3 or later first on the PATH"
     )
 

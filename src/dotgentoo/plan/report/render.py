@@ -14,6 +14,7 @@ from ...util.errors import ACCEPTED_BY
 from ..graph import breadth_first, path_to
 from ..model import CHANGE_FILES, Change, Plan, Step
 from ..universe import Build
+from .chains import origin
 from .downloads import download_sizes, in_units
 
 #: Takes a text and the name of a colour.
@@ -136,7 +137,7 @@ def why(plan: Plan, system: System, restriction: Any) -> list[list[str]]:
             ]
         for provider, kind, text in wanted:
             links.setdefault(build, {}).setdefault(
-                provider, f"{build.package} needs {text} ({kind})"
+                provider, f"{build.package} needs {text} ({origin(build.package, text, kind)})"
             )
             if provider not in seen:
                 seen.add(provider)
