@@ -137,6 +137,12 @@ def test_only_whole_entries_of_a_trusted_signer_are_used(tmp_path, signer, monke
         assert fetched(tmp_path, cache, "damaged", None)[0]
         with pytest.raises(InputError, match="cannot sign"):
             pushed(tmp_path, cache, "new", key="nobody@example.org")
+        with monkeypatch.context() as patched, pytest.raises(InputError) as refused:
+            home = write(tmp_path / "no agent", {"gpg.conf": "agent-program /nonexistent\n"})
+            shutil.copy(Path(other.environment["GNUPGHOME"], "pubring.kbx"), home)
+            patched.setenv("GNUPGHOME", str(home))
+            pushed(tmp_path, cache, "new")
+        assert "needs gpg-agent" in refused.value.remedy
     assert "is left out" in fetched(tmp_path, f"http://127.0.0.1:{free_port()}", "good+", None)[1]
 
 

@@ -52,6 +52,8 @@ def _signed(document: Mapping[str, Any], key: str | None) -> bytes:
     if said.returncode:
         reason = (said.stderr.decode(errors="replace").strip().splitlines() or ["gpg failed"])[-1]
         remedy = "name one of your secret keys with --key, or make one with gpg --quick-gen-key"
+        if b"agent" in said.stderr:
+            remedy = "signing needs gpg-agent; install it, or mend what keeps it from starting"
         raise InputError(f"cannot sign: {reason.removeprefix('gpg: ')}", remedy=remedy)
     return said.stdout
 
