@@ -23,6 +23,9 @@ def test_own_downloads_use_the_proxy_of_make_conf(site):
         write(site.config, {"make.conf": f'http_proxy="{proxy.url}"\nno_proxy="127.0.0.1"'})
         cli(*sync, f"{proxy.url}/direct.tar.xz", status=2)
     assert [path for path, _ in proxy.asked] == [address, "/direct.tar.xz"]
+    write(site.config, {"make.conf": f'http_proxy="{proxy.url}"'})
+    said = cli(*sync, address, status=2).stderr
+    assert f"through the proxy {proxy.url.removeprefix('http://')}" in said
 
 
 def test_packages_download_without_wget(site, backend):

@@ -158,8 +158,9 @@ def _attempt(
     validator = note.read_text() if note.exists() else ""
     # Without a validator, what an earlier run left may be a part of another file.
     have = partial.stat().st_size if partial.exists() and (validator or not first) else 0
+    request = None
     try:
-        response = opener.open(_request(url, have, validator), timeout=timeout)
+        response = opener.open(request := _request(url, have, validator), timeout=timeout)
     except urllib.error.HTTPError as error:
         if error.code == 416:
             partial.unlink(missing_ok=True)
@@ -167,7 +168,11 @@ def _attempt(
     except (ValueError, http.client.InvalidURL) as error:
         raise TransferError(str(error)) from None
     except (OSError, http.client.HTTPException) as error:
-        raise _Broken(str(getattr(error, "reason", error))) from None
+        reason = str(getattr(error, "reason", error))
+        # The opener puts a proxy's address in place of the host's.
+        if request and request.host != urllib.request.Request(request.full_url).host:
+            reason += f" (through the proxy {request.host})"
+        raise _Broken(reason) from None
     with response:
         if getattr(response, "status", None) != 206:
             have = 0
