@@ -66,11 +66,12 @@ def test_refused_namespaces_are_named_before_the_stage_is_read(site, monkeypatch
 
 
 def test_missing_programs_are_named_before_anything_is_built(site):
-    environment = without_programs(site.top, "bzip2", "unzip")
+    environment = without_programs(site.top, "bzip2", "unzip", "make")
     for command in (["build", site.project, "--config", site.config], site.arguments("install")):
         said = cli(*command, env=environment, status=2).stderr
         assert "needs bzip2" in said and "install the package bzip2" in said and ">>>" not in said
-    site.run("install", "--with", "pkgcore", env=environment)
+    said = site.run("install", "--with", "pkgcore", env=environment).stderr
+    assert "make is missing" in said and "install the package make" in said
     site.ebuild(SRC_URI="http://127.0.0.1:1/a.zip")
     said = site.run("install", "--with", "pkgcore", env=environment, status=2).stderr
     assert "a.zip of t/project-99999 needs unzip" in said and ">>>" not in said

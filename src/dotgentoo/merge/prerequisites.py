@@ -8,7 +8,7 @@ from ..repos.distfiles import distfiles_of
 from ..system import System
 from ..system.config_dir import build_path
 from ..system.needs import require_place
-from ..util.programs import require_programs
+from ..util.programs import absent, remedy_for, require_programs
 
 #: The programs that ``unpack`` runs for each ending.
 _UNPACKERS = {
@@ -39,3 +39,6 @@ def require_tools(system: System, plan: Plan, backend: str, place: str) -> None:
                 programs = (p for p, endings in _UNPACKERS.items() if file.endswith(endings))
                 require_programs(sorted(set(programs) - built), f"{file} of {step.cpv}", path)
         built.add(package.key.removeprefix("app-arch/").removesuffix("-utils"))
+    # Ebuilds do not declare make, so nothing says which of them need it.
+    if not all(step.binary for step in plan.steps) and (missing := absent(["make"], path)):
+        system.notify(f"warning: make is missing, which many ebuilds need; {remedy_for(missing)}")
