@@ -8,7 +8,7 @@ _FOR_EBUILDS = ("bash", "find", "grep", "sed", "xargs")
 #: Portage packs the environment of each package with it.
 _FOR_PORTAGE = "bzip2"
 _FOR_FETCHING = {
-    "git": "repositories from git",
+    "git": "checkouts and repositories from git",
     "gpg": "signatures of repositories, stages and caches",
     "rsync": "repositories from rsync",
 }
