@@ -30,6 +30,7 @@ os.environ.pop("PYTHONUNBUFFERED", None)
 _BOTH_PYTHONS = re.compile(
     r"tests/(compat|config|lint|plan|repos|system|testing)/|test_(managers_agree|tools)\.py"
     r"|test_(elibs|install|prefix|scheduler)\.py.*pkgcore|agree_on_the_metadata"
+    r"|test_machines\.py::test_missing_programs"
     r"|test_add\.py::test_an_analysis.*pkgcore"
 )
 _SLOW = re.compile(

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from importlib.metadata import version
 
 from tests.support.machine import as_only_user, without_locks, without_namespaces, without_programs
 from tests.support.site import BIN, cli
@@ -70,11 +71,16 @@ def test_missing_programs_are_named_before_anything_is_built(site):
     for command in (["build", site.project, "--config", site.config], site.arguments("install")):
         said = cli(*command, env=environment, status=2).stderr
         assert "needs bzip2" in said and "install the package bzip2" in said and ">>>" not in said
+    if version("snakeoil").startswith("0.10."):
+        said = site.run("install", "--with", "pkgcore", env=environment, status=2).stderr
+        assert "pkgcore needs bzip2" in said and ">>>" not in said
+        (site.top / "programs/bzip2").symlink_to(shutil.which("bzip2"))
     said = site.run("install", "--with", "pkgcore", env=environment).stderr
     assert "make is missing" in said and "install the package make" in said
     site.ebuild(SRC_URI="http://127.0.0.1:1/a.zip")
     said = site.run("install", "--with", "pkgcore", env=environment, status=2).stderr
     assert "a.zip of t/project-99999 needs unzip" in said and ">>>" not in said
+    (site.top / "programs/bzip2").unlink(missing_ok=True)
     said = cli("doctor", env=environment, status=1).stdout
     assert "prefix: not ready" in said and "stage: ready" in said
     assert "lacks unzip, only for unpacking sources\n    remedy: install the package unzip" in said
