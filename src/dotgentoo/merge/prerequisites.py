@@ -1,7 +1,6 @@
 """Refuses a plan that would fail for lack of a program, before anything is fetched or built."""
 
 import os
-from importlib.metadata import version
 
 from ..config.packages import Source
 from ..plan.model import Plan
@@ -31,8 +30,11 @@ def require_tools(system: System, plan: Plan, backend: str, place: str) -> None:
     uses_portage = backend == "portage" or any(step.binary for step in plan.steps)
     require_place(place, path, bzip2 if uses_portage else None)
     # The older generation of pkgcore looks for it as it records a package.
-    if backend == "pkgcore" and version("snakeoil").startswith("0.10."):
-        require_programs(["bzip2"], "this version of pkgcore", path)
+    if backend == "pkgcore":
+        from importlib.metadata import version
+
+        if version("snakeoil").startswith("0.10."):
+            require_programs(["bzip2"], "this version of pkgcore", path)
     built: set[str] = set()
     for step in plan.steps:
         package, use = step.build
