@@ -185,8 +185,9 @@ class Binaries:
         elif not binary.client:
             in_place = binary.get("EPREFIX") == eprefix and bool(in_place or eprefix)
         slot, others = f"{binary.slot}/{binary.subslot}", {f for f in theirs if "prefix" not in f}
+        is_for_prefix = "prefix" in theirs or binary.get("EPREFIX")
         faults = {
-            f"was built for {'another prefix' if 'prefix' in theirs else '/usr'}": not in_place,
+            f"was built for {'another prefix' if is_for_prefix else '/usr'}": not in_place,
             "is for another libc or kernel": not others <= ours,
             f"has the slot {slot}": slot != f"{package.slot}/{package.subslot}",
             f"is from the repository {binary.repo_id}": binary.repo_id not in ("", package.repo_id),
